@@ -1,0 +1,1 @@
+"""What every other layer stands on: time, units, errors, money and the market's messages."""

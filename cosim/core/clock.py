@@ -1,0 +1,169 @@
+"""Time: local days of 23 to 25 hours, cut into steps on a timezone-aware index."""
+
+import datetime as dt
+import re
+import zoneinfo
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from cosim.core.arrays import Floats, Integers
+from cosim.core.errors import InputError, suggest
+from cosim.core.spec import Count, NonNegative, Spec
+from cosim.core.units import MINUTES_PER_DAY, MINUTES_PER_HOUR
+
+
+def minute_of_day(value: Any) -> int:
+    """Read a clock time such as `07:30` as minutes after midnight."""
+    found = re.fullmatch(r"(\d{1,2}):([0-5]\d)(:00)?", str(value).strip())
+    minutes = int(found[1]) * MINUTES_PER_HOUR + int(found[2]) if found else -1
+    if not 0 <= minutes <= MINUTES_PER_DAY:
+        raise ValueError(f"must be a clock time such as 07:30, not {value!r}")
+    return minutes
+
+
+def clock_text(minutes: float) -> str:
+    """Write minutes after midnight as `07:30`."""
+    hours, rest = divmod(round(minutes), MINUTES_PER_HOUR)
+    return f"{hours:02d}:{rest:02d}"
+
+
+def known_timezone(name: str) -> str:
+    """Return `name` if it is an IANA time zone, and name the nearest one if not."""
+    try:
+        zoneinfo.ZoneInfo(name)
+    except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
+        hint = suggest(name, zoneinfo.available_timezones())
+        if hint.startswith("Choose"):
+            hint = "Write it like Europe/Copenhagen or UTC."
+        raise InputError(f"unknown time zone '{name}'. {hint}") from None
+    return name
+
+
+ClockTime = Annotated[int, BeforeValidator(minute_of_day, json_schema_input_type=str)]
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """The steps that one clearing plans. The first `committed_steps` of them are carried out."""
+
+    index: pd.DatetimeIndex
+    step_minutes: int
+    committed_steps: int
+
+    @cached_property
+    def steps(self) -> int:
+        """The number of steps, look-ahead included."""
+        return len(self.index)
+
+    @property
+    def step_hours(self) -> float:
+        """The length of one step."""
+        return self.step_minutes / MINUTES_PER_HOUR
+
+    @cached_property
+    def day(self) -> dt.date:
+        """The local date of the first step."""
+        return self.index[0].date()
+
+    @cached_property
+    def committed_index(self) -> pd.DatetimeIndex:
+        """The starts of the steps that are carried out."""
+        return self.index[: self.committed_steps]
+
+    @cached_property
+    def clock_hours(self) -> Integers:
+        """The local clock hour in which each step starts."""
+        return np.asarray(self.index.hour, dtype=np.int64)
+
+    @cached_property
+    def edges_seconds(self) -> Integers:
+        """The steps' starts and the last one's end, in seconds since 1970 UTC."""
+        first = int(self.index[0].timestamp())
+        return first + np.arange(self.steps + 1, dtype=np.int64) * self.step_minutes * 60
+
+    @cached_property
+    def dates(self) -> list[dt.date]:
+        """The local dates that the window touches, and the one before, for overnight spans."""
+        touched = (self.index[-1].date() - self.day).days + 1
+        return [self.day + dt.timedelta(days=offset) for offset in range(-1, touched)]
+
+    def label(self, step: int) -> str:
+        """Return a step's start as a message shows it."""
+        return f"{self.index[step]:%Y-%m-%d %H:%M}"
+
+    def overlap(self, date: dt.date, start_minute: int, end_minute: int) -> tuple[Floats, float]:
+        """Return the share of each step that a span of clock time covers, and its real hours.
+
+        An end at or before the start means the next day.
+        """
+        if end_minute <= start_minute:
+            end_minute += MINUTES_PER_DAY
+        midnight = dt.datetime.combine(date, dt.time(), self.index.tz)
+        start = _instant(midnight, start_minute)
+        # A span that lies in the skipped hour still has to happen somewhere.
+        end = max(_instant(midnight, end_minute), start + 60)
+        covered: Floats = np.diff(np.clip(self.edges_seconds, start, end))
+        return covered / (self.step_minutes * 60), (end - start) / 3600
+
+
+def _instant(midnight: dt.datetime, minute: int) -> float:
+    """Adding to a zoneinfo time moves the wall clock, which is what a timetable means."""
+    return (midnight + dt.timedelta(minutes=minute)).timestamp()
+
+
+class Clock(Spec):
+    """The period of a run, cleared one local day at a time."""
+
+    start: Annotated[dt.date, Field(ge=dt.date(1900, 1, 1), le=dt.date(2200, 1, 1))]
+    """The first day, such as 2024-01-15. The run starts at its local midnight."""
+    days: Annotated[Count, Field(le=20_000)] = 1
+    """How many days to run."""
+    step_minutes: Literal[15, 30, 60] = 60
+    """The length of a step."""
+    timezone: str = "UTC"
+    """The IANA zone in which days and clock times are meant."""
+    lookahead_hours: Annotated[NonNegative, Field(le=336)] = 0
+    """How far past each day its clearing plans."""
+
+    _timezone_exists = field_validator("timezone")(known_timezone)
+
+    @model_validator(mode="after")
+    def _whole_steps(self) -> Self:
+        if self.lookahead_hours * MINUTES_PER_HOUR % self.step_minutes:
+            raise ValueError(
+                f"lookahead_hours must be a whole number of {self.step_minutes}-minute steps"
+            )
+        return self
+
+    def window(self, day: int) -> Window:
+        """Return the window of a day, counted from 0."""
+        return self.span(day, day + 1, self.lookahead_hours)
+
+    def horizon(self) -> Window:
+        """Return every step that the run will plan."""
+        return self.span(0, self.days, self.lookahead_hours)
+
+    def span(self, first_day: int, end_day: int, lookahead_hours: float = 0) -> Window:
+        """Return the days from `first_day` up to `end_day`. Negative days lie before the run."""
+        start, end = self._midnight_seconds(first_day), self._midnight_seconds(end_day)
+        committed, rest = divmod(end - start, self.step_minutes * 60)
+        if rest or not committed:
+            raise InputError(
+                f"time: the clock change in {self.timezone} does not leave a whole number of "
+                f"{self.step_minutes}-minute steps. Choose shorter steps or timezone: UTC."
+            )
+        steps = committed + round(lookahead_hours * MINUTES_PER_HOUR / self.step_minutes)
+        seconds = start + np.arange(steps) * self.step_minutes * 60
+        index = pd.to_datetime(seconds, unit="s", utc=True).as_unit("us")
+        local = index.tz_convert(zoneinfo.ZoneInfo(self.timezone))
+        return Window(local.rename("time"), self.step_minutes, committed)
+
+    def _midnight_seconds(self, day: int) -> int:
+        date = self.start + dt.timedelta(days=day)
+        zone = zoneinfo.ZoneInfo(self.timezone)
+        return int(dt.datetime.combine(date, dt.time(), zone).timestamp())

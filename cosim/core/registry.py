@@ -1,0 +1,43 @@
+"""The names by which a scenario refers to devices, agent types and mechanisms."""
+
+from collections.abc import Callable
+from typing import Any, ClassVar, Literal, TypeVar
+
+from cosim.core.errors import InputError
+from cosim.core.spec import Spec
+
+Kind = Literal["device", "agent", "mechanism"]
+
+
+class Registered(Spec):
+    """A spec that a scenario chooses by name."""
+
+    kind: ClassVar[Kind]
+    registered_name: ClassVar[str]
+
+
+_classes: dict[Kind, dict[str, Any]] = {"device": {}, "agent": {}, "mechanism": {}}
+_Class = TypeVar("_Class", bound=type[Registered])
+
+
+def register(name: str) -> Callable[[_Class], _Class]:
+    """Make a device, agent type or mechanism available to scenarios under `name`."""
+
+    def add(spec: _Class) -> _Class:
+        # Devices can stand alone as agents, so the two share their names.
+        rivals: list[Kind] = ["mechanism"] if spec.kind == "mechanism" else ["device", "agent"]
+        for kind in rivals:
+            known = _classes[kind].get(name)
+            # The same module may define it again: a notebook cell is often run twice.
+            if known is not None and known.__module__ != spec.__module__:
+                raise InputError(f"'{name}' is taken by {known.__module__}. Choose another name.")
+        spec.registered_name = name
+        _classes[spec.kind][name] = spec
+        return spec
+
+    return add
+
+
+def registered(kind: Kind) -> dict[str, Any]:
+    """Return the classes of one kind by name."""
+    return _classes[kind]

@@ -1,0 +1,1 @@
+"""From Pyomo blocks to arrays, and from arrays to checked solutions."""

@@ -1,0 +1,78 @@
+"""Linear and mixed-integer linear programs, by HiGHS."""
+
+import threading
+from typing import Any
+
+import highspy
+import numpy as np
+
+from cosim.core.errors import SolverError
+from cosim.core.program import Program
+from cosim.optimization.solution import NoSolutionError, SearchLimits, Solution
+
+# HiGHS's tolerances are absolute, and a step's cost of a kW is a few cents.
+_LARGEST_COST = 1000.0
+_ROW_WISE, _MINIMISE = 2, 1
+_local = threading.local()
+
+
+def solve_linear(program: Program, limits: SearchLimits, basis: Any = None) -> Solution:
+    """Solve a program without a quadratic term, starting from `basis` if one is given."""
+    scale = _LARGEST_COST / (np.abs(program.cost).max(initial=0.0) or 1.0)
+    highs = _load(program, scale, limits)
+    highs.setOptionValue("presolve", "on" if program.integer is not None else _presolve(program))
+    if basis is not None:
+        highs.setBasis(basis)
+    highs.run()
+    _check(highs, program)
+    solution = highs.getSolution()
+    plan = np.array(solution.col_value)
+    if program.integer is None:
+        duals = np.array(solution.row_dual) / scale
+        return Solution(plan, program.objective(plan), duals, basis=highs.getBasis())
+    plan[program.integer] = np.round(plan[program.integer])
+    objective = program.objective(plan)
+    return Solution(
+        plan, objective, doubt=max(objective - highs.getInfo().mip_dual_bound / scale, 0)
+    )
+
+
+def _presolve(program: Program) -> str:
+    """One agent's problem is solved in less time than presolving it takes."""
+    return "on" if program.size > 2000 else "off"
+
+
+def _load(program: Program, scale: float, limits: SearchLimits) -> Any:
+    """Pass the program to this thread's one instance: an instance per agent takes 300 kB."""
+    if not hasattr(_local, "highs"):
+        # The thread count stays unset. HiGHS fixes it at the process's first solve, which may
+        # be another library's, and silently refuses to run with any other value.
+        _local.highs = highspy.Highs()
+        _local.highs.setOptionValue("output_flag", False)
+    highs, matrix = _local.highs, program.matrix
+    # The limit is compared with the instance's time over all its solves.
+    highs.setOptionValue("time_limit", highs.getRunTime() + limits.seconds)
+    integer = np.zeros(program.size, np.int32)
+    if program.integer is not None:
+        integer[program.integer] = 1
+        highs.setOptionValue("mip_rel_gap", limits.gap)
+    status = highs.passModel(
+        *(program.size, matrix.shape[0], matrix.nnz, _ROW_WISE, _MINIMISE),
+        *(program.constant * scale, program.cost * scale, program.lower, program.upper),
+        *(program.row_lower, program.row_upper, matrix.indptr, matrix.indices, matrix.data),
+        integer,
+    )
+    if status == highspy.HighsStatus.kError:
+        raise SolverError("HiGHS refused the problem: a number in it is too large or undefined")
+    return highs
+
+
+def _check(highs: Any, program: Program) -> None:
+    status, statuses = highs.getModelStatus(), highspy.HighsModelStatus
+    if status == statuses.kOptimal:
+        return
+    if status in (statuses.kInfeasible, statuses.kUnboundedOrInfeasible):
+        raise NoSolutionError("the problem has no solution")
+    has_plan = highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible
+    if not (program.integer is not None and status == statuses.kTimeLimit and has_plan):
+        raise SolverError(f"HiGHS ended with '{highs.modelStatusToString(status)}'")

@@ -1,0 +1,66 @@
+"""Mixed-integer programs with a convex quadratic objective, by SCIP."""
+
+from typing import Any
+
+import numpy as np
+
+from cosim.core.errors import SolverError
+from cosim.core.program import Program
+from cosim.optimization.solution import NoSolutionError, SearchLimits, Solution
+
+
+def solve_integer_quadratic(program: Program, limits: SearchLimits) -> Solution:
+    """Solve a program that has both integers and a quadratic term."""
+    model, variables = scip_model(program, limits)
+    model.optimize()
+    if model.getStatus() == "infeasible":
+        raise NoSolutionError("the problem has no solution")
+    if not model.getNSols() or model.getStatus() in ("unbounded", "inforunbd"):
+        raise SolverError(f"SCIP ended with '{model.getStatus()}'")
+    plan = np.array([model.getVal(variable) for variable in variables])
+    if program.integer is not None:
+        plan[program.integer] = np.round(plan[program.integer])
+    objective = program.objective(plan)
+    return Solution(plan, objective, doubt=max(objective - model.getDualbound(), 0.0))
+
+
+def scip_model(program: Program, limits: SearchLimits) -> tuple[Any, list[Any]]:
+    """Return the program as a SCIP model, and its variables in order."""
+    import pyscipopt  # Few runs need it, and it takes a while to load.
+
+    model = pyscipopt.Model()
+    model.hideOutput()
+    model.setParams({"limits/gap": limits.gap, "limits/time": limits.seconds})
+    integer = np.zeros(program.size, bool) if program.integer is None else program.integer
+    variables = [
+        model.addVar(lb=_finite(low), ub=_finite(high), vtype="I" if whole else "C", obj=cost)
+        for low, high, whole, cost in zip(
+            program.lower, program.upper, integer, program.cost, strict=True
+        )
+    ]
+    matrix = program.matrix
+    for row, (low, high) in enumerate(zip(program.row_lower, program.row_upper, strict=True)):
+        entries = range(matrix.indptr[row], matrix.indptr[row + 1])
+        body = pyscipopt.quicksum(matrix.data[at] * variables[matrix.indices[at]] for at in entries)
+        if np.isfinite(low) or np.isfinite(high):
+            model.addCons(pyscipopt.ExprCons(body, lhs=_finite(low), rhs=_finite(high)))
+    for term in _quadratic_terms(program, variables):
+        model.addCons(term <= model.addVar(lb=None, obj=1.0))
+    model.addObjoffset(program.constant)
+    return model, variables
+
+
+def _quadratic_terms(program: Program, variables: list[Any]) -> list[Any]:
+    """SCIP's objective is linear. It bounds separate squares far better than their sum."""
+    if program.hessian is None:
+        return []
+    entries = program.hessian.tocoo()
+    terms = [
+        value / 2 * variables[row] * variables[column]
+        for row, column, value in zip(entries.row, entries.col, entries.data, strict=True)
+    ]
+    return terms if (entries.row == entries.col).all() else [sum(terms)]
+
+
+def _finite(bound: float) -> float | None:
+    return float(bound) if np.isfinite(bound) else None

@@ -1,0 +1,126 @@
+"""Compile a Pyomo model once, with its parameters left open, and fill in numbers many times."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.repn import generate_standard_repn
+from scipy import sparse
+
+from cosim.core.arrays import Floats
+from cosim.core.errors import InputError
+from cosim.core.program import Program
+from cosim.optimization.tape import Tape
+
+
+class Forms:
+    """A list of linear or quadratic expressions whose coefficients stand on a tape."""
+
+    def __init__(self, expressions: Sequence[Any], columns: dict[int, int], tape: Tape) -> None:
+        parts = [generate_standard_repn(each, compute_values=False) for each in expressions]
+        for expression, part in zip(expressions, parts, strict=True):
+            if part.nonlinear_expr is not None:
+                raise InputError(f"{expression} is neither linear nor quadratic. Restate it.")
+        self._shape = (len(parts), len(columns))
+        self._constants = tape.record([part.constant for part in parts])
+        self._linear = tape.record([each for part in parts for each in part.linear_coefs])
+        self._columns = np.array(
+            [columns[id(variable)] for part in parts for variable in part.linear_vars], np.int32
+        )
+        lengths = [len(part.linear_vars) for part in parts]
+        self._starts = np.cumsum([0, *lengths], dtype=np.int32)
+        self._rows = np.repeat(np.arange(len(parts)), lengths)
+        self._quadratic = tape.record([each for part in parts for each in part.quadratic_coefs])
+        pairs = [
+            (row, columns[id(left)], columns[id(right)])
+            for row, part in enumerate(parts)
+            for left, right in part.quadratic_vars
+        ]
+        self._pairs = np.array(pairs, dtype=np.int64).reshape(-1, 3).T
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether no expression multiplies two variables."""
+        return self._quadratic.size == 0
+
+    def constants(self, values: Floats) -> Floats:
+        """Return each expression's constant term."""
+        return values[self._constants]
+
+    def matrix(self, values: Floats) -> sparse.csr_array:
+        """Return the linear coefficients, a row for each expression."""
+        # scipy sorts indices in place when it sees fit, so agents must not share them.
+        arrays = (values[self._linear], self._columns.copy(), self._starts.copy())
+        return sparse.csr_array(arrays, shape=self._shape)
+
+    def at(self, values: Floats, plan: Floats) -> Floats:
+        """Return each expression's value under `plan`."""
+        count = self._shape[0]
+        linear = values[self._linear] * plan[self._columns]
+        result: Floats = self.constants(values) + np.bincount(self._rows, linear, count)
+        if not self.is_linear:
+            rows, left, right = self._pairs
+            result += np.bincount(rows, values[self._quadratic] * plan[left] * plan[right], count)
+        return result
+
+    def gradient(self, values: Floats) -> Floats:
+        """Return the linear coefficients of the expressions' sum."""
+        return np.bincount(self._columns, values[self._linear], self._shape[1]).astype(float)
+
+    def hessian(self, values: Floats) -> sparse.csr_array | None:
+        """Return the second derivatives of the expressions' sum, or None if all are zero."""
+        coefficients = values[self._quadratic]
+        if not coefficients.any():
+            return None
+        _, left, right = self._pairs
+        half = sparse.csr_array((coefficients, (left, right)), shape=(self._shape[1],) * 2)
+        return sparse.csr_array(half + half.T)
+
+
+class Template:
+    """A model's variables, bounds and constraints, with every mutable parameter left open.
+
+    Add the expressions of interest with `forms`, then call `tape.finish()`.
+    """
+
+    def __init__(self, model: Any, parameters: Sequence[Any]) -> None:
+        self.tape = Tape(parameters)
+        self.variables = list(model.component_data_objects(pyo.Var))
+        self.constraints = list(model.component_data_objects(pyo.Constraint, active=True))
+        self.columns = {id(variable): column for column, variable in enumerate(self.variables)}
+        integer = np.array([variable.is_integer() for variable in self.variables], dtype=bool)
+        self.integer = integer if integer.any() else None
+        self._bounds = self._record_bounds(
+            [(v.value, v.value) if v.fixed else (v.lower, v.upper) for v in self.variables]
+        )
+        rows = [constraint.to_bounded_expression() for constraint in self.constraints]
+        self._row_bounds = self._record_bounds([(lower, upper) for lower, _, upper in rows])
+        self._rows = self.forms([body for _, body, _ in rows])
+        if not self._rows.is_linear:
+            raise InputError("a constraint multiplies two variables. Constraints must be linear.")
+
+    def forms(self, expressions: Sequence[Any]) -> Forms:
+        """Compile further expressions of the model's variables."""
+        return Forms(expressions, self.columns, self.tape)
+
+    def program(self, values: Floats, objective: Forms) -> Program:
+        """Return the problem of minimising the sum of `objective`, given the tape's values."""
+        lower, upper = values[self._bounds]
+        row_lower, row_upper = values[self._row_bounds] - self._rows.constants(values)
+        return Program(
+            cost=objective.gradient(values),
+            lower=lower,
+            upper=upper,
+            matrix=self._rows.matrix(values),
+            row_lower=row_lower,
+            row_upper=row_upper,
+            hessian=objective.hessian(values),
+            constant=float(objective.constants(values).sum()),
+            integer=self.integer,
+        )
+
+    def _record_bounds(self, bounds: Sequence[tuple[Any, Any]]) -> Any:
+        lower = self.tape.record([-np.inf if low is None else low for low, _ in bounds])
+        upper = self.tape.record([np.inf if high is None else high for _, high in bounds])
+        return np.array([lower, upper])
