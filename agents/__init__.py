@@ -1,0 +1,1 @@
+"""Participants, and the devices that they own."""

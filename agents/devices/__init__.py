@@ -1,0 +1,1 @@
+"""One module for each device: its parameters, its Pyomo block and how its state carries on."""

@@ -1,0 +1,58 @@
+"""A stationary battery."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pyomo.environ as pyo
+
+from cosim.agents.devices.device import Block, Ports, Schedule, State
+from cosim.agents.devices.store import Store
+from cosim.core.protocols import ELECTRICITY
+from cosim.core.registry import register
+from cosim.core.spec import Efficiency, Positive
+
+# Below this share of the rating, an overlap is what is left of a solver's tolerance.
+_NOTICEABLE_SHARE = 1e-3
+
+
+@register("battery")
+class Battery(Store):
+    """A battery. Charging c and discharging d add (η_c·c - d/η_d)·Δt, with c + d ≤ power_kw."""
+
+    power_kw: Positive
+    """The most that charging and discharging, at the connection, add up to."""
+    charge_efficiency: Efficiency = 1.0
+    """The share η_c of the power drawn that is stored."""
+    discharge_efficiency: Efficiency = 1.0
+    """The share η_d of the energy taken out that is delivered."""
+    carrier: str = ELECTRICITY
+    """What it stores."""
+
+    @classmethod
+    def build(cls, block: Block) -> Ports:
+        """Choose when to charge and discharge. By habit it stays idle."""
+        block.charge_kw = charge = pyo.Var(block.steps, bounds=(0, block.power_kw))
+        block.discharge_kw = discharge = pyo.Var(block.steps, bounds=(0, block.power_kw))
+        block.shared_step = pyo.Constraint(
+            block.steps, rule=lambda _, step: charge[step] + discharge[step] <= block.power_kw
+        )
+        inflow_kw = [
+            block.charge_efficiency * charge[step] - discharge[step] / block.discharge_efficiency
+            for step in block.steps
+        ]
+        cls.add_level(block, [power * block.step_hours for power in inflow_kw])
+        return Ports(
+            {block.carrier: [charge[step] - discharge[step] for step in block.steps]},
+            habit=[charge[step] + discharge[step] for step in block.steps],
+            throttled=list(charge.values()),
+        )
+
+    def reserve_kwh(self, state: State) -> dict[str, float]:
+        """Count the charging losses too."""
+        return {self.carrier: state["stored_kwh"] / self.charge_efficiency}
+
+    def remarks(self, schedule: Schedule) -> Mapping[str, int]:
+        """Report the steps that are shared between charging and discharging."""
+        overlap_kw = np.minimum(schedule["charge_kw"], schedule["discharge_kw"])
+        steps = int((overlap_kw > _NOTICEABLE_SHARE * self.power_kw).sum())
+        return {"simultaneous charge and discharge": steps}

@@ -1,0 +1,147 @@
+"""A building with two heat capacities, indoor air and fabric, and a comfort band."""
+
+from typing import Annotated, Any
+
+import numpy as np
+import pyomo.environ as pyo
+from scipy.linalg import expm
+
+from cosim.agents.devices.device import Block, Device, Inputs, Ports, State, previous
+from cosim.core.arrays import Floats
+from cosim.core.clock import Window
+from cosim.core.protocols import HEAT
+from cosim.core.registry import register
+from cosim.core.spec import NonNegative, Positive
+from cosim.core.units import WATTS_PER_KW
+from cosim.series.series import Series, Within
+
+# A band of no width leaves an interior-point solver no interior.
+_NARROWEST_BAND_K = 1e-3
+
+
+@register("building")
+class Building(Device):
+    """A heated building, stepped exactly for heat and weather that are constant over a step.
+
+        C_a·dT_a/dt = H_am·(T_m - T_a) + H_a·(T_out - T_a) + heat + gains
+        C_m·dT_m/dt = H_am·(T_a - T_m) + H_m·(T_out - T_m)
+
+    T_a is the indoor air and T_m the fabric. The defaults describe a Finnish house of 2010, with
+    ISO 13790's medium mass.
+    """
+
+    floor_area_m2: Positive
+    """The heated floor area."""
+    outdoor_c: Annotated[Series, Within(-70, 60)]
+    """The outdoor temperature."""
+    set_point_c: Annotated[Series, Within(0, 40)] = Series.constant(21)
+    """The lower edge of the comfort band, at the end of each step."""
+    comfort_band_k: NonNegative = 2.0
+    """How far above its highest set point the house may be heated."""
+    gains_kw: Series = Series.constant(0)
+    """Free heat from people, appliances and the sun."""
+    air_loss_w_per_m2_k: Positive = 0.57
+    """H_a: windows, leaks and ventilation."""
+    fabric_loss_w_per_m2_k: NonNegative = 0.36
+    """H_m: walls, roof and floor."""
+    coupling_w_per_m2_k: Positive = 9.23
+    """H_am: between air and fabric."""
+    air_capacity_wh_per_m2_k: Positive = 0.84
+    """C_a."""
+    fabric_capacity_wh_per_m2_k: Positive = 45.8
+    """C_m."""
+    initial_c: tuple[float, float] | None = None
+    """Air and fabric at the start. By default, at rest at the first day's mean temperatures."""
+
+    def initial_state(self, window: Window) -> State:
+        """Start from the given temperatures, or at rest."""
+        if self.initial_c is not None:
+            return {"indoor_c": self.initial_c[0], "fabric_c": self.initial_c[1]}
+        indoor_c = float(self.set_point_c.on(window)[: window.committed_steps].mean())
+        outdoor_c = float(self.outdoor_c.on(window)[: window.committed_steps].mean())
+        share = self.fabric_loss_w_per_m2_k / (
+            self.fabric_loss_w_per_m2_k + self.coupling_w_per_m2_k
+        )
+        return {"indoor_c": indoor_c, "fabric_c": indoor_c + share * (outdoor_c - indoor_c)}
+
+    def step_response(self, step_hours: float) -> Floats:
+        """Return the 2 by 4 matrix from air, fabric, outdoors and kW of heat to the next two."""
+        coupling, air, fabric = (
+            self.coupling_w_per_m2_k,
+            self.air_loss_w_per_m2_k,
+            self.fabric_loss_w_per_m2_k,
+        )
+        rates = np.zeros((4, 4))
+        rates[0] = [-coupling - air, coupling, air, WATTS_PER_KW / self.floor_area_m2]
+        rates[1] = [coupling, -coupling - fabric, fabric, 0]
+        rates[:2] /= [[self.air_capacity_wh_per_m2_k], [self.fabric_capacity_wh_per_m2_k]]
+        return np.asarray(expm(rates * step_hours)[:2], dtype=float)
+
+    def inputs(self, window: Window, state: State) -> Inputs:
+        """Work out the step response, what weather and gains add, and the comfort band."""
+        response = self.step_response(window.step_hours)
+        weather = response[:, 2:] @ np.array([self.outdoor_c.on(window), self.gains_kw.on(window)])
+        lowest_c = self.set_point_c.on(window)
+        # A house cannot cool itself, so the band gives way where even a thermostat overshoots it.
+        held_c = _thermostat_c(response, weather, lowest_c, state) + _NARROWEST_BAND_K
+        return {
+            "start_indoor_c": state["indoor_c"],
+            "start_fabric_c": state["fabric_c"],
+            "air_response": response[0, [0, 1, 3]],
+            "fabric_response": response[1, [0, 1, 3]],
+            "air_weather_k": weather[0],
+            "fabric_weather_k": weather[1],
+            "lowest_c": lowest_c,
+            "highest_c": np.maximum(lowest_c.max() + self.comfort_band_k, held_c),
+        }
+
+    @classmethod
+    def build(cls, block: Block) -> Ports:
+        """Choose the heating. By habit it holds the set point."""
+        block.heating_kw = pyo.Var(block.steps, bounds=(0, None))
+        block.fabric_c = pyo.Var(block.steps)
+        block.indoor_c = pyo.Var(
+            block.steps,
+            bounds=lambda _, step: (block.lowest_c[step], block.highest_c[step]),
+            doc="keep the indoor temperature in its comfort band",
+        )
+
+        def follows(temperature: Any, response: Any, weather: Any) -> Any:
+            return lambda _, step: (
+                temperature[step]
+                == response[0] * previous(block.indoor_c, step, block.start_indoor_c)
+                + response[1] * previous(block.fabric_c, step, block.start_fabric_c)
+                + response[2] * block.heating_kw[step]
+                + weather[step]
+            )
+
+        block.air_balance = pyo.Constraint(
+            block.steps, rule=follows(block.indoor_c, block.air_response, block.air_weather_k)
+        )
+        block.fabric_balance = pyo.Constraint(
+            block.steps, rule=follows(block.fabric_c, block.fabric_response, block.fabric_weather_k)
+        )
+        return Ports({HEAT: list(block.heating_kw.values())}, habit=list(block.indoor_c.values()))
+
+    def reserve_kwh(self, state: State) -> dict[str, float]:
+        """Return the heat held above 0 °C. Only its changes mean anything."""
+        held_wh_per_m2 = (
+            self.air_capacity_wh_per_m2_k * state["indoor_c"]
+            + self.fabric_capacity_wh_per_m2_k * state["fabric_c"]
+        )
+        return {HEAT: held_wh_per_m2 * self.floor_area_m2 / WATTS_PER_KW}
+
+
+def _thermostat_c(response: Floats, weather: Floats, lowest_c: Floats, state: State) -> Floats:
+    """Return the air temperatures if the house is heated just to its set point."""
+    (air_air, air_fabric, _, air_heat), (fabric_air, fabric_fabric, _, fabric_heat) = (
+        response.tolist()
+    )
+    air_c, fabric_c, course = state["indoor_c"], state["fabric_c"], []
+    for air_k, fabric_k, set_point_c in zip(*weather.tolist(), lowest_c.tolist(), strict=True):
+        unheated_c = air_air * air_c + air_fabric * fabric_c + air_k
+        heat_kw = max(set_point_c - unheated_c, 0.0) / air_heat
+        fabric_c = fabric_air * air_c + fabric_fabric * fabric_c + fabric_k + fabric_heat * heat_kw
+        air_c = unheated_c + air_heat * heat_kw
+        course.append(air_c)
+    return np.array(course)

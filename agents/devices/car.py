@@ -1,0 +1,140 @@
+"""An electric car that charges whenever it is not on a trip."""
+
+from collections.abc import Iterator
+from itertools import combinations
+from typing import Annotated, Literal, Self, get_args
+
+import numpy as np
+import pyomo.environ as pyo
+from pydantic import Field, model_validator
+
+from cosim.agents.devices.device import Block, Inputs, Ports, State
+from cosim.agents.devices.store import Store
+from cosim.core.arrays import Floats
+from cosim.core.clock import ClockTime, Window, clock_text
+from cosim.core.protocols import ELECTRICITY
+from cosim.core.registry import register
+from cosim.core.spec import Efficiency, NonNegative, Positive, Spec
+from cosim.core.units import MINUTES_PER_DAY
+
+Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
+_WEEK: tuple[Weekday, ...] = get_args(Weekday)
+_TOLERANCE_KWH = 1e-6
+
+
+class Trip(Spec):
+    """A spell away from the charger."""
+
+    leave: ClockTime
+    """The local time of leaving, such as 07:30."""
+    back: ClockTime
+    """The local time of return. One at or before `leave` means the next day."""
+    energy_kwh: NonNegative
+    """The energy used, drawn evenly while away."""
+    days: Annotated[tuple[Weekday, ...], Field(min_length=1)] = _WEEK
+    """The days on which the trip starts."""
+
+    def overlaps(self, other: "Trip") -> bool:
+        """Whether the car would be on both trips at some time of the week."""
+        week = 7 * MINUTES_PER_DAY
+        return any(
+            (theirs - ours) % week < self._minutes() or (ours - theirs) % week < other._minutes()
+            for ours in self._starts()
+            for theirs in other._starts()
+        )
+
+    def _minutes(self) -> int:
+        return (self.back - self.leave - 1) % MINUTES_PER_DAY + 1
+
+    def _starts(self) -> list[int]:
+        return [_WEEK.index(day) * MINUTES_PER_DAY + self.leave for day in self.days]
+
+
+@register("ev")
+class Car(Store):
+    """An electric car. Charging c adds η·c·Δt to its battery, and trips take from it."""
+
+    power_kw: Positive
+    """The charger's power."""
+    charge_efficiency: Efficiency = 1.0
+    """The share η of the power drawn that is stored."""
+    trips: tuple[Trip, ...] = ()
+    """When it is away. It is plugged in at all other times."""
+
+    @model_validator(mode="after")
+    def _one_trip_at_a_time(self) -> Self:
+        for first, second in combinations(self.trips, 2):
+            if first.overlaps(second):
+                raise ValueError(
+                    f"the trips at {clock_text(first.leave)} and {clock_text(second.leave)} "
+                    "overlap. Let one end before the other starts"
+                )
+        return self
+
+    def inputs(self, window: Window, state: State) -> Inputs:
+        """Turn the trips into the power that can be drawn and the energy used in each step."""
+        away, driving_kwh = np.zeros(window.steps), np.zeros(window.steps)
+        for _, share, energy_kwh in self._journeys(window):
+            away += share
+            driving_kwh += energy_kwh
+        plugged_kw = self.power_kw * np.maximum(1 - away, 0)
+        trips = {"trips": None, "plugged_kw": plugged_kw, "driving_kwh": driving_kwh}
+        return super().inputs(window, state) | trips
+
+    @classmethod
+    def build(cls, block: Block) -> Ports:
+        """Choose when to charge. By habit it is as full as it can be, so charges on arrival."""
+        block.charge_kw = pyo.Var(block.steps, bounds=lambda _, step: (0, block.plugged_kw[step]))
+        charge = list(block.charge_kw.values())
+        inflow_kwh = [
+            block.charge_efficiency * block.step_hours * charge[step] - block.driving_kwh[step]
+            for step in block.steps
+        ]
+        cls.add_level(block, inflow_kwh)
+        habit = [-level for level in block.stored_kwh.values()]
+        return Ports({ELECTRICITY: charge}, habit=habit, throttled=charge)
+
+    def reserve_kwh(self, state: State) -> dict[str, float]:
+        """Count the charging losses too."""
+        return {ELECTRICITY: state["stored_kwh"] / self.charge_efficiency}
+
+    def explain(self, window: Window, inputs: Inputs) -> str | None:
+        """Charge as fast as possible, and name the first thing that still fails."""
+        gain_kwh = self.charge_efficiency * window.step_hours * inputs["plugged_kw"]
+        level_kwh = inputs["start_stored_kwh"]
+        for step, net_kwh in enumerate(gain_kwh - inputs["driving_kwh"]):
+            level_kwh = min(level_kwh * inputs["retention"] + net_kwh, self.capacity_kwh)
+            if level_kwh < self.min_kwh - _TOLERANCE_KWH:
+                return self._failed_trip(window, step)
+        if level_kwh < self.target_kwh - _TOLERANCE_KWH:
+            return (
+                f"cannot be back at its initial_kwh of {self.target_kwh:g} by the end of the step "
+                f"at {window.label(-1)}: it reaches {level_kwh:.4g} kWh at most. Lower "
+                "initial_kwh, raise power_kw, or change lookahead_hours"
+            )
+        return None
+
+    def _failed_trip(self, window: Window, step: int) -> str | None:
+        trip = next((trip for trip, share, _ in self._journeys(window) if share[step]), None)
+        if trip is None:
+            return None
+        need = f"the {trip.energy_kwh:.4g} kWh that its {clock_text(trip.leave)} trip needs"
+        usable_kwh = self.capacity_kwh - self.min_kwh
+        if trip.energy_kwh > usable_kwh:
+            return (
+                f"cannot store {need}: it holds {usable_kwh:.4g} kWh above min_kwh, and runs "
+                f"short at {window.label(step)}. Raise capacity_kwh or shorten the trip"
+            )
+        return (
+            f"cannot charge {need} in time, and runs short at {window.label(step)}. "
+            "Raise power_kw or initial_kwh, or add lookahead_hours"
+        )
+
+    def _journeys(self, window: Window) -> Iterator[tuple[Trip, Floats, Floats]]:
+        """Yield each trip made, with the share of each step and the energy that it takes."""
+        for date in window.dates:
+            for trip in self.trips:
+                ends_in_window = date >= window.day or trip.back <= trip.leave
+                if ends_in_window and _WEEK[date.weekday()] in trip.days:
+                    share, hours = window.overlap(date, trip.leave, trip.back)
+                    yield trip, share, share * (trip.energy_kwh * window.step_hours / hours)

@@ -1,0 +1,98 @@
+"""What a device is. Subclass `Device`, declare parameters, and write `build`."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from cosim.core.arrays import Floats
+from cosim.core.clock import Window
+from cosim.core.protocols import Bus
+from cosim.core.registry import Kind, Registered
+from cosim.core.spec import Spec
+from cosim.series.series import Series
+
+Block = Any
+"""A Pyomo block. Pyomo has no type annotations."""
+State = dict[str, float]
+"""What a device carries from one day to the next, by the name of the variable it ends in."""
+Inputs = dict[str, Any]
+"""Numbers and arrays become mutable parameters; text, truth values and tuples stay as they are."""
+Schedule = Mapping[str, Floats]
+"""A device's variables and expressions by name, over the committed steps."""
+
+
+@dataclass(frozen=True)
+class Ports:
+    """How a device's block meets the rest of the model. Each sequence has a term per step."""
+
+    demand_kw: Mapping[str, Sequence[Any]] | Mapping[Bus, Sequence[Any]]
+    """Power drawn, by carrier (at the owner's node) or by bus. Supply is negative."""
+    cost: Sequence[Any] = ()
+    """Money paid to the outside, such as for fuel. Linear or convex quadratic."""
+    penalty: Sequence[Any] = ()
+    """Discomfort in money. It steers the plan, but nobody is paid."""
+    habit: Sequence[Any] | None = None
+    """What the device minimises when it ignores prices. By default, cost and penalty."""
+    throttled: Sequence[Any] = ()
+    """The variables whose upper bounds the subgradient update's limit ω scales."""
+
+
+class Device(Registered):
+    """A piece of equipment: parameters with units, and one Pyomo block for a window."""
+
+    kind: ClassVar[Kind] = "device"
+    bids: ClassVar[bool] = False
+    """Whether, standing alone, it hands the operator its cost curve instead of answering prices."""
+    supplies: ClassVar[bool] = False
+    """Whether it belongs to the supply side, and so is left out of peak demand."""
+
+    @classmethod
+    def suggested_keys(cls) -> list[str]:
+        """A device that stands alone shares its entry with these keys of an agent."""
+        return [*cls.model_fields, "count", "node", "flexible", "population"]
+
+    @classmethod
+    def build(cls, block: Block) -> Ports:
+        """Add variables and constraints to `block`, which holds `steps`, `step_hours` and inputs.
+
+        One block serves every device whose inputs have the same shape, so it must take all numbers
+        from `block` and must not branch on them. Give `doc="keep ..."` to a variable or constraint
+        that states a wish: an infeasible agent is then told which wish it cannot keep.
+        """
+        raise NotImplementedError(f"{cls.__name__} needs a build method")
+
+    def initial_state(self, window: Window) -> State:
+        """Return the state before the run's first window."""
+        return {}
+
+    def inputs(self, window: Window, state: State) -> Inputs:
+        """Return what `build` finds on its block: each field, and each state as `start_<name>`."""
+        inputs = {f"start_{name}": value for name, value in state.items()}
+        for name, value in vars(self).items():
+            if isinstance(value, Series):
+                value = value.on(window)  # noqa: PLW2901
+            nested = isinstance(value, tuple) and any(isinstance(each, Spec) for each in value)
+            if not (nested or isinstance(value, Spec | dict | list)):
+                inputs[name] = value
+        return inputs
+
+    def carry(self, state: State, schedule: Schedule) -> State:
+        """Return the state after the committed steps: by default, each variable's last value."""
+        return {name: float(schedule[name][-1]) for name in state}
+
+    def reserve_kwh(self, state: State) -> dict[str, float]:
+        """Return the energy, by carrier, that it took to fill the device to `state`."""
+        return {}
+
+    def explain(self, window: Window, inputs: Inputs) -> str | None:
+        """Say what the device "cannot ..." do with these inputs, if it can tell by itself."""
+        return None
+
+    def remarks(self, schedule: Schedule) -> Mapping[str, int]:
+        """Return what the summary should mention, each with the number of steps it holds in."""
+        return {}
+
+
+def previous(variable: Any, step: int, start: Any) -> Any:
+    """Return a variable's value in the step before, which for the first step is `start`."""
+    return variable[step - 1] if step else start

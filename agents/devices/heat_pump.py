@@ -1,0 +1,67 @@
+"""An air-source heat pump whose capacity and COP follow the temperatures."""
+
+from typing import Annotated
+
+import numpy as np
+import pyomo.environ as pyo
+
+from cosim.agents.devices.device import Block, Device, Inputs, Ports, State
+from cosim.core.arrays import Floats
+from cosim.core.clock import Window
+from cosim.core.protocols import ELECTRICITY, HEAT
+from cosim.core.registry import register
+from cosim.core.spec import Number, Positive
+from cosim.series.series import Series, Within
+
+RATING_OUTDOOR_C, RATING_INDOOR_C = 7.0, 20.0
+# The planes are fitted from -15 °C up. Far below that they would cross zero.
+_LEAST_SHARE = 0.1
+
+
+@register("heat_pump")
+class HeatPump(Device):
+    """A heat pump. Largest output and input are planes in the temperatures; COP is their ratio.
+
+    The default slopes are least-squares fits to the EN 14511 data of a Daikin RXM20R. With
+    `constant: true` and `cop: 1` it is an electric heater.
+    """
+
+    heat_kw: Positive
+    """The largest heat output at 7 °C outdoors and 20 °C indoors."""
+    cop: Positive = 3.5
+    """The coefficient of performance at those temperatures."""
+    outdoor_c: Annotated[Series, Within(-70, 60)] = Series.constant(RATING_OUTDOOR_C)
+    """The source temperature. In a household, the building's."""
+    indoor_c: Series = Series.constant(RATING_INDOOR_C)
+    """The sink temperature. In a household, the building's set point."""
+    constant: bool = False
+    """Whether capacity and COP keep their rated values at all temperatures."""
+    output_slopes_per_k: tuple[Number, Number] = (0.0264, -0.0064)
+    """The relative change of the largest output with outdoor and indoor temperature."""
+    input_slopes_per_k: tuple[Number, Number] = (0.0165, 0.0046)
+    """The same for the largest electric input."""
+
+    def performance(self, window: Window) -> tuple[Floats, Floats]:
+        """Return the largest electric input and the COP in each step."""
+        rise_k = (not self.constant) * np.array(
+            [
+                self.outdoor_c.on(window) - RATING_OUTDOOR_C,
+                self.indoor_c.on(window) - RATING_INDOOR_C,
+            ]
+        )
+        slopes = np.array([self.output_slopes_per_k, self.input_slopes_per_k])
+        output_share, input_share = np.maximum(1 + slopes @ rise_k, _LEAST_SHARE)
+        return self.heat_kw / self.cop * input_share, self.cop * output_share / input_share
+
+    def inputs(self, window: Window, state: State) -> Inputs:
+        """Work out the limit and the COP."""
+        limit_kw, cop = self.performance(window)
+        return {"limit_kw": limit_kw, "cop": cop}
+
+    @classmethod
+    def build(cls, block: Block) -> Ports:
+        """Choose the electric input."""
+        block.input_kw = pyo.Var(block.steps, bounds=lambda _, step: (0, block.limit_kw[step]))
+        power = list(block.input_kw.values())
+        heat = [-block.cop[step] * power[step] for step in block.steps]
+        return Ports({ELECTRICITY: power, HEAT: heat}, throttled=power)

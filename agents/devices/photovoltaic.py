@@ -1,0 +1,43 @@
+"""Rooftop solar panels."""
+
+from typing import Annotated
+
+import numpy as np
+import pyomo.environ as pyo
+
+from cosim.agents.devices.device import Block, Device, Inputs, Ports, State
+from cosim.core.clock import Window
+from cosim.core.protocols import ELECTRICITY
+from cosim.core.registry import register
+from cosim.core.spec import Efficiency, Positive
+from cosim.series.series import Series, Within
+
+_RATING_W_PER_M2 = 1000.0
+
+
+@register("pv")
+class Photovoltaic(Device):
+    """Solar panels whose output follows the irradiance, and can be curtailed."""
+
+    bids = True
+
+    peak_kw: Positive
+    """The rated output at 1,000 W/m²."""
+    irradiance_w_per_m2: Annotated[Series, Within(0, 1500, tolerance=20)]
+    """The irradiance on the panels."""
+    performance_ratio: Efficiency = 0.85
+    """The share of the rated output that is left after all losses."""
+
+    def inputs(self, window: Window, state: State) -> Inputs:
+        """Work out the available power."""
+        sun = np.maximum(self.irradiance_w_per_m2.on(window), 0) / _RATING_W_PER_M2
+        return {"available_kw": self.peak_kw * self.performance_ratio * sun}
+
+    @classmethod
+    def build(cls, block: Block) -> Ports:
+        """Choose how much to curtail. By habit, nothing."""
+        block.curtailed_kw = pyo.Var(
+            block.steps, bounds=lambda _, step: (0, block.available_kw[step])
+        )
+        demand = [block.curtailed_kw[step] - block.available_kw[step] for step in block.steps]
+        return Ports({ELECTRICITY: demand}, habit=list(block.curtailed_kw.values()))

@@ -1,0 +1,80 @@
+"""What batteries, cars and tanks share: a level that stays within limits and carries on."""
+
+from collections.abc import Sequence
+from typing import Annotated, Any, Self
+
+import pyomo.environ as pyo
+from pydantic import Field, model_validator
+
+from cosim.agents.devices.device import Block, Device, Inputs, State, previous
+from cosim.core.clock import Window
+from cosim.core.spec import NonNegative, Positive, Share
+
+
+class Store(Device):
+    """A store. Its level is E[t] = r·E[t-1] + inflow[t], where r = (1 - loss_per_hour)^Δt."""
+
+    capacity_kwh: Positive
+    """The highest level."""
+    min_kwh: NonNegative = 0
+    """The lowest level."""
+    initial_kwh: NonNegative | None = None
+    """The level at the start, and the least at each window's end."""
+    initial_share: Share = 0.5
+    """Sets `initial_kwh`, where that is not given, between the lowest and highest level."""
+    loss_per_hour: Annotated[NonNegative, Field(lt=1)] = 0
+    """The share of the level that is lost in an hour."""
+
+    @model_validator(mode="after")
+    def _levels_in_order(self) -> Self:
+        if self.min_kwh > self.capacity_kwh:
+            raise ValueError(
+                f"min_kwh ({self.min_kwh:g}) is above capacity_kwh ({self.capacity_kwh:g})."
+                " Lower it"
+            )
+        if not self.min_kwh <= self.target_kwh <= self.capacity_kwh:
+            raise ValueError(
+                f"initial_kwh ({self.target_kwh:g}) must lie between min_kwh ({self.min_kwh:g}) "
+                f"and capacity_kwh ({self.capacity_kwh:g})"
+            )
+        return self
+
+    @property
+    def target_kwh(self) -> float:
+        """The level at the start of the run, which every window must end at or above."""
+        if self.initial_kwh is not None:
+            return self.initial_kwh
+        span_kwh = self.capacity_kwh - self.min_kwh
+        return min(self.min_kwh + self.initial_share * span_kwh, self.capacity_kwh)
+
+    def initial_state(self, window: Window) -> State:
+        """Start at the initial level."""
+        return {"stored_kwh": self.target_kwh}
+
+    def inputs(self, window: Window, state: State) -> Inputs:
+        """Add the level to end at and the share that one step keeps."""
+        return super().inputs(window, state) | {
+            "initial_kwh": self.target_kwh,
+            "retention": (1 - self.loss_per_hour) ** window.step_hours,
+        }
+
+    @staticmethod
+    def add_level(block: Block, inflow_kwh: Sequence[Any]) -> None:
+        """Add the level `stored_kwh`, at the end of each step, and its balance."""
+        last = block.steps.last()
+        block.stored_kwh = pyo.Var(
+            block.steps,
+            bounds=lambda _, step: (
+                block.initial_kwh if step == last else block.min_kwh,
+                block.capacity_kwh,
+            ),
+            doc="keep its level within limits and end at initial_kwh",
+        )
+        block.level_balance = pyo.Constraint(
+            block.steps,
+            rule=lambda _, step: (
+                block.stored_kwh[step]
+                == block.retention * previous(block.stored_kwh, step, block.start_stored_kwh)
+                + inflow_kwh[step]
+            ),
+        )

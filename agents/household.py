@@ -1,0 +1,78 @@
+"""A household, put together from devices behind one meter."""
+
+from collections.abc import Mapping
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from cosim.agents.agent_type import AgentType, AnyDevice
+from cosim.agents.devices.battery import Battery
+from cosim.agents.devices.building import Building
+from cosim.agents.devices.car import Car
+from cosim.agents.devices.device import Device, State
+from cosim.agents.devices.heat_pump import HeatPump
+from cosim.agents.devices.load import Load
+from cosim.agents.devices.photovoltaic import Photovoltaic
+from cosim.agents.devices.tank import Tank
+from cosim.core.protocols import ELECTRICITY, HEAT
+from cosim.core.registry import register
+
+
+@register("household")
+class Household(AgentType):
+    """A home with any of the devices below. Its heat stays in the house."""
+
+    base_load: Load | None = None
+    """Lights and appliances."""
+    pv: Photovoltaic | None = None
+    """Solar panels."""
+    battery: Battery | None = None
+    """A home battery."""
+    car: Car | None = None
+    """An electric car."""
+    heat_pump: HeatPump | None = None
+    """The heat source. It needs a building."""
+    building: Building | None = None
+    """The heated rooms."""
+    tank: Tank | None = None
+    """A tank between the heat source and the rooms."""
+    extras: dict[str, AnyDevice] = Field(default_factory=dict)
+    """Further devices by name, each with its `type`."""
+
+    @model_validator(mode="after")
+    def _parts_fit(self) -> Self:
+        for name in self.extras.keys() & type(self).model_fields.keys():
+            raise ValueError(f"the name '{name}' under extras is taken. Choose another")
+        if not self.devices():
+            raise ValueError("has no device. Add base_load, car, heat_pump or another")
+        if not self.extras and self.heat_pump and not self.building:
+            raise ValueError("has a heat_pump but no building to heat. Add one")
+        return self
+
+    def devices(self) -> Mapping[str, Device]:
+        """Return the devices that it has. The heat pump works at the building's temperatures."""
+        parts = {name: value for name, value in vars(self).items() if isinstance(value, Device)}
+        if self.heat_pump and self.building:
+            given = {"outdoor_c": self.building.outdoor_c, "indoor_c": self.building.set_point_c}
+            unset = {key: given[key] for key in given.keys() - self.heat_pump.model_fields_set}
+            parts["heat_pump"] = self.heat_pump.model_copy(update=unset)
+        elif not self.extras and not self._names_heat_node():
+            # A population gives heat pumps to a share of its homes. The others burn fuel, which
+            # lies outside the market.
+            parts = {name: parts[name] for name in parts if name not in ("building", "tank")}
+        return parts | self.extras
+
+    def private_carriers(self) -> tuple[str, ...]:
+        """Heat is traded only where `node` names a heat node."""
+        return () if self._names_heat_node() else (HEAT,)
+
+    def reserve_kwh(self, states: Mapping[str, State]) -> dict[str, float]:
+        """Count heat held in the house as the electricity it takes at the rated COP."""
+        reserve = super().reserve_kwh(states)
+        if self.private_carriers():
+            cop = self.heat_pump.cop if self.heat_pump else 1.0
+            reserve[ELECTRICITY] = reserve.get(ELECTRICITY, 0.0) + reserve.pop(HEAT, 0.0) / cop
+        return reserve
+
+    def _names_heat_node(self) -> bool:
+        return isinstance(self.node, dict) and HEAT in self.node

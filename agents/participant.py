@@ -1,0 +1,162 @@
+"""The Mesa agent that owns devices, answers signals and carries out what is cleared."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import mesa
+import numpy as np
+from scipy import sparse
+
+from cosim.agents.agent_type import AgentType
+from cosim.agents.blocks import Assembly, assemble
+from cosim.agents.compiled import CompiledAgent
+from cosim.agents.devices.device import Block, State
+from cosim.agents.responses import Responses
+from cosim.core.arrays import Floats
+from cosim.core.clock import Window
+from cosim.core.program import Program
+from cosim.core.protocols import Answer, Bus, Mix, Offer, Prices, Signal
+
+
+@dataclass(frozen=True, eq=False)
+class Delivery:
+    """What one copy of a participant did over the committed steps."""
+
+    labels: tuple[tuple[str, str], ...]
+    """The device and variable name of each row of `schedule`."""
+    schedule: Floats
+    flows_kw: dict[tuple[str, Bus], Floats]
+    """What each device drew from each bus."""
+    cost: float
+    penalty: float
+    reserve_change_kwh: dict[str, float]
+    remarks: dict[str, int]
+
+
+class Participant(mesa.Agent):  # type: ignore[misc]
+    """A private participant. Its problem and plans stay here; operators get answers."""
+
+    def __init__(self, model: mesa.Model, spec: AgentType, group: str, first: Window) -> None:
+        super().__init__(model)
+        self.spec = spec
+        self.name, self.count = spec.name, spec.count
+        self.group = group
+        """The name of the scenario's entry that it came from."""
+        self.states: dict[str, State] = {
+            name: device.initial_state(first) for name, device in spec.devices().items()
+        }
+        """Plain numbers: all that it carries from one day to the next."""
+
+    def prepare(self, window: Window) -> None:
+        """Set up its problem for a window, and forget the plans of the last."""
+        self.compiled = CompiledAgent(self.spec, window, self.states)
+        self._responses = Responses(self.compiled)
+        self._plans: list[Floats] = []
+        self.plan: Floats | None = None
+        """The values of its variables, once something is cleared."""
+
+    @property
+    def buses(self) -> tuple[Bus, ...]:
+        """Where it draws or supplies."""
+        return self.compiled.buses
+
+    @property
+    def divisible(self) -> bool:
+        """Whether a mix of its plans is a plan."""
+        return self.compiled.template.problem.integer is None
+
+    def answer(self, signal: Signal) -> Answer:
+        """Solve its problem under `signal`, and remember the plan."""
+        anchor = None if signal.anchor is None else self._mixed(signal.anchor)
+        responses = self._responses
+        solution = responses.to_signal(signal, anchor) if self.spec.flexible else responses.habit
+        self._plans.append(solution.plan)
+        return self._answer_for(solution.plan, len(self._plans) - 1, solution.doubt)
+
+    def commit(self, mix: Mix) -> None:
+        """Adopt a mix of the remembered plans."""
+        self.plan = self._mixed(mix)
+
+    def bid(self) -> Offer | None:
+        """Return its curve if it bids one. One that ignores prices bids a fixed demand."""
+        return self.disclose() if self.spec.bids or not self.spec.flexible else None
+
+    def disclose(self) -> Offer:
+        """Lay its problem open. One that ignores prices has nothing left to decide."""
+        offer = self.compiled.offer
+        if self.spec.flexible:
+            return offer
+        plan, none = self._responses.habit.plan, np.zeros(0)
+        demand_kw = offer.demand_kw(plan).ravel()
+        fixed = Program.box(none, none, none, offer.program.objective(plan))
+        return Offer(
+            fixed, self.buses, sparse.csr_array((demand_kw.size, 0)), demand_kw, self.count
+        )
+
+    def build_block(self, block: Block) -> Assembly:
+        """Build its devices, with this window's numbers, into a Pyomo block of the caller's."""
+        compiled, window = self.compiled, self.compiled.window
+        devices = {
+            name: (type(each), compiled.inputs[name]) for name, each in compiled.devices.items()
+        }
+        return assemble(
+            block, devices, self.spec.private_carriers(), window.steps, window.step_hours
+        )
+
+    def accept(self, plan: Floats) -> None:
+        """Adopt the plan that was cleared for its bid or disclosed problem."""
+        self.plan = plan if self.spec.flexible else self._responses.habit.plan
+
+    def committed(self) -> Answer:
+        """Return the adopted plan's demand and cost."""
+        return self._answer_for(self._adopted(), -1, 0.0)
+
+    def regret(self, prices: Prices) -> float:
+        """Return what one copy would gain by leaving the adopted plan, solving afresh."""
+        if not self.spec.flexible:
+            return 0.0
+        priced = self.compiled.offer.at_prices(prices, self.compiled.window.step_hours)
+        best = self._responses.to_prices(prices)
+        return priced.objective(self._adopted()) - (best.objective - best.doubt)
+
+    def violation(self) -> float:
+        """Return the most by which the adopted plan breaks one of its own limits."""
+        return self.compiled.offer.program.violation(self._adopted())
+
+    def deliver(self) -> Delivery:
+        """Carry out the committed steps of the adopted plan, and move its state on."""
+        compiled, plan = self.compiled, self._adopted()
+        template, steps = compiled.template, compiled.window.committed_steps
+        schedule = compiled.schedule(plan)[:, :steps]
+        before_kwh = self.spec.reserve_kwh(self.states)
+        remarks: Counter[str] = Counter()
+        for name, device in compiled.devices.items():
+            rows = zip(template.labels, schedule, strict=True)
+            own = {variable: row for (owner, variable), row in rows if owner == name}
+            self.states[name] = device.carry(self.states[name], own)
+            remarks += Counter(device.remarks(own))
+        after_kwh = self.spec.reserve_kwh(self.states)
+        flows = template.flows.items()
+        return Delivery(
+            labels=template.labels,
+            schedule=schedule,
+            flows_kw={(name, self.spec.bus(port)): schedule[row] for (name, port), row in flows},
+            cost=float(template.cost.at(compiled.values, plan)[:steps].sum()),
+            penalty=float(template.penalty.at(compiled.values, plan)[:steps].sum()),
+            reserve_change_kwh={key: after_kwh[key] - before_kwh[key] for key in after_kwh},
+            remarks=remarks,
+        )
+
+    def _adopted(self) -> Floats:
+        if self.plan is None:
+            raise RuntimeError(f"the mechanism cleared nothing for {self.name}")
+        return self.plan
+
+    def _mixed(self, mix: Mix) -> Floats:
+        plans = np.array([self._plans[number] for number in mix])
+        return np.asarray(np.array(list(mix.values())) @ plans, dtype=float)
+
+    def _answer_for(self, plan: Floats, number: int, doubt: float) -> Answer:
+        offer, count = self.compiled.offer, self.count
+        cost = count * offer.program.objective(plan)
+        return Answer(number, count * offer.demand_kw(plan), cost, count * doubt)

@@ -1,0 +1,85 @@
+"""An agent's best plan under each kind of signal, worked out on arrays alone."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from cosim.agents.compiled import CompiledAgent
+from cosim.agents.infeasibility import explain_infeasibility
+from cosim.core.arrays import Floats
+from cosim.core.errors import SolverError
+from cosim.core.program import Program
+from cosim.core.protocols import Prices, Signal
+from cosim.core.units import KWH_PER_MWH
+from cosim.optimization.solution import NoSolutionError, Solution
+from cosim.optimization.solve import solve
+
+
+class Responses:
+    """Solves one agent's problem for one window, each time from the basis of the time before."""
+
+    def __init__(self, agent: CompiledAgent) -> None:
+        self._agent = agent
+        self._basis: Any = None
+
+    @cached_property
+    def habit(self) -> Solution:
+        """The plan that ignores prices."""
+        return replace(self._best_of([self._agent.habit_program()]), doubt=0.0)
+
+    def to_prices(self, prices: Prices) -> Solution:
+        """Return the cheapest plan at `prices`."""
+        return self.to_signal(Signal(prices), None)
+
+    def to_signal(self, signal: Signal, anchor: Floats | None) -> Solution:
+        """Return the best plan under a signal. `anchor` is the plan that its stiffness holds to."""
+        if signal.prices is None:
+            return self.habit
+        program = self._agent.offer.at_prices(signal.prices, self._agent.window.step_hours)
+        if anchor is not None and signal.stiffness_per_mwh > 0:
+            program = self._anchored(program, anchor, signal.stiffness_per_mwh)
+        return self._best_of([self._throttled(program, share) for share in signal.power_shares])
+
+    def _best_of(self, programs: list[Program]) -> Solution:
+        """Solve the first of the programs that is feasible."""
+        for program in programs:
+            try:
+                solution = solve(program, basis=self._basis)
+            except NoSolutionError:
+                continue
+            except SolverError as error:
+                agent = self._agent
+                raise SolverError(f"{agent.spec.name} on {agent.window.day}: {error}.") from None
+            self._basis = solution.basis or self._basis
+            return solution
+        raise explain_infeasibility(self._agent)
+
+    def _throttled(self, program: Program, share: float) -> Program:
+        if share == 1:
+            return program
+        upper = program.upper.copy()
+        upper[self._agent.template.throttled] *= share
+        return replace(program, upper=upper)
+
+    def _anchored(self, program: Program, anchor: Floats, stiffness_per_mwh: float) -> Program:
+        """Add a cost that grows with the square of the demand's distance from the anchor's."""
+        weight = stiffness_per_mwh * self._agent.window.step_hours / KWH_PER_MWH / self.swing_kw
+        curvature = self._demand_curvature * weight
+        hessian = curvature if program.hessian is None else program.hessian + curvature
+        return replace(program, cost=program.cost - curvature @ anchor, hessian=hessian)
+
+    @cached_property
+    def _demand_curvature(self) -> sparse.csr_array:
+        demand = self._agent.offer.demand_matrix
+        return sparse.csr_array(demand.T @ demand)
+
+    @cached_property
+    def swing_kw(self) -> float:
+        """How far the bounds let its demand move in one step; 1 kW where they say nothing."""
+        offer = self._agent.offer
+        ranges = offer.program.upper - offer.program.lower
+        swings = abs(offer.demand_matrix) @ np.where(np.isfinite(ranges), ranges, 0.0)
+        return float(swings.max(initial=0.0)) or 1.0
