@@ -1,0 +1,1 @@
+"""Operator agents, and the mechanisms by which they clear a window."""

@@ -1,0 +1,90 @@
+"""Two ways to run without coordination: nobody moves, or everybody follows one forecast."""
+
+from collections.abc import Sequence
+
+import mesa
+import numpy as np
+
+from cosim.core.arrays import Floats
+from cosim.core.clock import Window
+from cosim.core.errors import InfeasibleError
+from cosim.core.protocols import Prices, Signal, Trader
+from cosim.core.registry import register
+from cosim.markets.book import Book, open_book
+from cosim.markets.clearing import DAY_AHEAD, Clearing, prove
+from cosim.markets.dispatch import dispatch
+from cosim.markets.operator import Mechanism, Operator, Settings
+from cosim.series.series import Series
+
+
+@register("inflexible")
+class Inflexible(Mechanism):
+    """Cars charge on arrival, houses hold their set point, stores idle; the bids serve them."""
+
+    seeks_optimum = False
+
+    def operator(self, model: mesa.Model) -> "HabitOperator":
+        """Return the operator."""
+        return HabitOperator(model, self)
+
+
+@register("posted_price")
+class PostedPrice(Mechanism):
+    """Everyone answers one forecast price, once. All crowd into the same cheap hours."""
+
+    seeks_optimum = False
+
+    forecast_per_mwh: Series | None = None
+    """The price to post. By default, the one that inflexible demand would cause."""
+
+    def operator(self, model: mesa.Model) -> "PostingOperator":
+        """Return the operator."""
+        return PostingOperator(model, self)
+
+
+class OneShotOperator(Operator[Settings]):
+    """An operator that asks once and serves whatever comes back."""
+
+    def serve(self, book: Book, responders: Sequence[Trader], posted: Prices | None) -> Floats:
+        """Commit everyone's answer to `posted`, and return the marginal prices of serving it."""
+        demand_kw = np.zeros(book.size)
+        answers = self.ask([(responder, [Signal(posted)]) for responder in responders])
+        for responder, (answer,) in zip(responders, answers, strict=True):
+            responder.commit({answer.number: 1.0})
+            np.add.at(demand_kw, book.rows(responder.buses), answer.demand_kw.ravel())
+        solution, prices = dispatch(book, demand_kw, self.settings.gap)
+        book.award(solution.plan)
+        return prices
+
+
+class HabitOperator(OneShotOperator[Inflexible]):
+    """Serves the participants' habits."""
+
+    def clear(self, window: Window, traders: Sequence[Trader]) -> Clearing:
+        """Post no price."""
+        book, responders = open_book(window, traders)
+        prices = book.by_bus(self.serve(book, responders, None))
+        return Clearing({DAY_AHEAD: prices}, prove(traders, prices, window))
+
+
+class PostingOperator(OneShotOperator[PostedPrice]):
+    """Serves the answers to a forecast. They are settled at the prices that they then cause."""
+
+    def clear(self, window: Window, traders: Sequence[Trader]) -> Clearing:
+        """Post the forecast."""
+        book, responders = open_book(window, traders)
+        posted = self._forecast(book, responders)
+        prices = book.by_bus(self.serve(book, responders, posted))
+        return Clearing({DAY_AHEAD: prices, "posted": posted}, prove(traders, prices, window))
+
+    def _forecast(self, book: Book, responders: Sequence[Trader]) -> Prices:
+        given = self.settings.forecast_per_mwh
+        if given is not None:
+            return dict.fromkeys(book.buses, given.on(book.window))
+        try:
+            return book.by_bus(self.serve(book, responders, None))
+        except InfeasibleError as error:
+            raise InfeasibleError(
+                f"{error} This arose with inflexible demand, from which the posted price is "
+                "forecast; market.forecast_per_mwh sets one instead."
+            ) from None

@@ -1,0 +1,140 @@
+"""The operator's own problem: mix the answers heard, and serve the mix from the bids."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from cosim.core.arrays import Floats
+from cosim.core.program import Program, side_by_side
+from cosim.core.protocols import Answer, Mix, Responder
+from cosim.markets.book import Book
+from cosim.optimization.solution import NoSolutionError
+from cosim.optimization.solve import solve_with_duals
+
+_BALANCE_TOLERANCE = 1e-8
+_NEGLIGIBLE_WEIGHT = 1e-12
+_LOWEST_CEILING_PER_MWH = 100.0
+
+
+@dataclass(frozen=True, eq=False)
+class Allocation:
+    """A schedule for everyone, and the prices at which the operator's problem supports it."""
+
+    cost: float
+    prices: Floats
+    mixes: list[Mix]
+    """For each responder, the weights on its answers."""
+    book_plan: Floats
+    unserved_kw: Floats
+    """What is missing at each bus and step; negative for a surplus."""
+    balances: bool
+    turnover: float
+
+    @property
+    def upper_bound(self) -> float:
+        """The cost, if the schedule can be carried out."""
+        return self.cost if self.balances else np.inf
+
+
+class Master:
+    """Chooses among answers. Until they can balance, it prices imbalance at a ceiling."""
+
+    def __init__(self, book: Book, responders: Sequence[Responder]) -> None:
+        self.book = book
+        self._rows = [book.rows(responder.buses) for responder in responders]
+        self.ceiling_per_mwh = max(4 * _dearest_bid_per_mwh(book), _LOWEST_CEILING_PER_MWH)
+
+    def total_kw(self, answers: Sequence[Answer]) -> Floats:
+        """Return the sum of one answer from each responder, as a vector over the market."""
+        rows = np.concatenate([np.zeros(0, np.int64), *self._rows])
+        demand_kw = np.concatenate([np.zeros(0), *(each.demand_kw.ravel() for each in answers)])
+        return np.bincount(rows, demand_kw, self.book.size).astype(float)
+
+    def allocate(self, choices: Sequence[Sequence[Answer]]) -> Allocation:
+        """Return the cheapest schedule in which each responder follows a mix of its choices."""
+        book = self.book
+        costs = np.array([answer.cost for answers in choices for answer in answers], dtype=float)
+        demands, owners = self._columns(choices)
+        try:
+            solution = solve_with_duals(self._program(costs, demands, owners))
+        except NoSolutionError:
+            raise book.explain() from None
+        assert solution.duals is not None
+        book_plan, weights = np.split(
+            solution.plan[: book.program.size + costs.size], [book.program.size]
+        )
+        weights = np.where(weights > _NEGLIGIBLE_WEIGHT, weights, 0.0)
+        weights /= owners.T @ (owners @ weights)
+        parts_kw = [book.demand_matrix @ book_plan, book.demand_offset_kw, demands @ weights]
+        unserved_kw, traded_kw = np.sum(parts_kw, axis=0), np.abs(parts_kw).sum(axis=0) / 2
+        prices = book.prices_of(solution.duals[-book.size :])
+        shares = iter(weights.tolist())
+        return Allocation(
+            cost=book.program.objective(book_plan) + float(costs @ weights),
+            prices=prices,
+            mixes=[{answer.number: next(shares) for answer in answers} for answers in choices],
+            book_plan=book_plan,
+            unserved_kw=unserved_kw,
+            balances=bool(
+                np.abs(unserved_kw).max() <= _BALANCE_TOLERANCE * max(traded_kw.max(), 10)
+            ),
+            turnover=float(np.abs(prices) @ traded_kw) * book.mwh_per_kw,
+        )
+
+    def penalised_cost(self, allocation: Allocation) -> float:
+        """Return the cost with imbalance paid at the ceiling."""
+        missed_mwh = float(np.abs(allocation.unserved_kw).sum()) * self.book.mwh_per_kw
+        return allocation.cost + self.ceiling_per_mwh * missed_mwh
+
+    def _columns(
+        self, choices: Sequence[Sequence[Answer]]
+    ) -> tuple[sparse.csc_array, sparse.csr_array]:
+        """Return each answer's demand as a column, and which responder gave which answer."""
+        rows = [rows for rows, answers in zip(self._rows, choices, strict=True) for _ in answers]
+        values = [answer.demand_kw.ravel() for answers in choices for answer in answers]
+        starts = np.cumsum([0, *map(len, rows)])
+        arrays = (np.concatenate([[], *values]), np.concatenate([[], *rows]).astype(int), starts)
+        demands = sparse.csc_array(arrays, shape=(self.book.size, len(rows)))
+        demands.eliminate_zeros()
+        firsts = np.cumsum([0, *map(len, choices)])
+        ones = (np.ones(len(rows)), np.arange(len(rows)), firsts)
+        return demands, sparse.csr_array(ones, shape=(len(choices), len(rows)))
+
+    def _program(
+        self, costs: Floats, demands: sparse.csc_array, owners: sparse.csr_array
+    ) -> Program:
+        book = self.book
+        mixing = replace(
+            Program.box(costs, np.zeros(costs.size), np.ones(costs.size)),
+            matrix=owners,
+            row_lower=np.ones(owners.shape[0]),
+            row_upper=np.ones(owners.shape[0]),
+        )
+        forced_kw = abs(book.demand_matrix) @ np.abs(
+            np.clip(0, book.program.lower, book.program.upper)
+        )
+        asked_kw = abs(demands) @ (1 / (owners.T @ owners.sum(axis=1)))
+        # Any finite bound that cannot bind will do: it tells the solver the imbalance's scale.
+        largest_kw = 2 * (forced_kw + asked_kw + np.abs(book.demand_offset_kw)).max() + 1
+        count = 2 * book.size
+        penalties = np.full(count, self.ceiling_per_mwh * book.mwh_per_kw)
+        missing = Program.box(penalties, np.zeros(count), np.full(count, largest_kw))
+        identity = sparse.eye_array(book.size)
+        balance = sparse.hstack([book.demand_matrix, demands, -identity, identity], format="csr")
+        needed_kw = -book.demand_offset_kw
+        return side_by_side([book.program, mixing, missing]).with_rows(
+            balance, needed_kw, needed_kw
+        )
+
+
+def _dearest_bid_per_mwh(book: Book) -> float:
+    program = book.program
+    bounds = np.abs([program.lower, program.upper]).max(axis=0)
+    slopes = np.abs(program.cost)
+    if program.hessian is not None:
+        slopes += program.hessian.diagonal() * np.where(np.isfinite(bounds), bounds, 0.0)
+    delivered_kw = abs(book.demand_matrix).sum(axis=0)
+    delivers = delivered_kw > 0
+    return float((slopes[delivers] / delivered_kw[delivers]).max(initial=0.0)) / book.mwh_per_kw

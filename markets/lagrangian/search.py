@@ -1,0 +1,81 @@
+"""What the operator knows during one window's rounds, whichever update moves the prices."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from cosim.core.arrays import Floats
+from cosim.core.protocols import Answer, Responder, Signal
+from cosim.markets.book import Book
+from cosim.markets.clearing import Round, relative_gap
+from cosim.markets.lagrangian.master import Allocation, Master
+
+Ask = Callable[[Sequence[tuple[Responder, Sequence[Signal]]]], list[list[Answer]]]
+
+# Imbalance that is still cheaper than balance at this multiple of the first ceiling is no
+# matter of price.
+_CEILING_STEP, _CEILING_RAISES = 30.0, 3
+_STUCK_GAP = 1e-3
+
+
+class Search:
+    """The answers heard so far, the best schedule made from them, and the best lower bound."""
+
+    def __init__(self, book: Book, responders: Sequence[Responder], ask: Ask) -> None:
+        self.book, self.responders, self._ask = book, responders, ask
+        self.master = Master(book, responders)
+        self.heard: list[list[Answer]] = [[] for _ in responders]
+        self.best: Allocation | None = None
+        self.lower_bound = -np.inf
+        self.prices = np.zeros(book.size)
+        """The prices that gave the lower bound. Nobody's regret at them exceeds the gap."""
+        self._raises = 0
+        self._signals = 0
+
+    def ask(self, signals: Sequence[Sequence[Signal]]) -> list[list[Answer]]:
+        """Send each responder its own signals, as one round."""
+        answers = self._ask(list(zip(self.responders, signals, strict=True)))
+        for heard, new in zip(self.heard, answers, strict=True):
+            heard.extend(new)
+        self._signals = max(map(len, signals), default=0)
+        return answers
+
+    def bound(self, prices: Floats, answers: Sequence[Answer]) -> tuple[float, Floats]:
+        """Take in the plain answers to `prices`. Return the dual value and the excess demand."""
+        value, bid_kw = self.book.best_response(prices)
+        answered_kw = self.master.total_kw(answers)
+        value += sum(answer.cost - answer.doubt for answer in answers)
+        value += float(prices @ answered_kw) * self.book.mwh_per_kw
+        if value > self.lower_bound:
+            self.lower_bound, self.prices = value, prices
+        return value, bid_kw + answered_kw
+
+    def allocate(self, choices: Sequence[Sequence[Answer]]) -> Allocation:
+        """Make the cheapest schedule from `choices`, and keep it if it is the best so far."""
+        allocation = self.master.allocate(choices)
+        if self.best is None or self._rank(allocation) <= self._rank(self.best):
+            self.best = allocation
+        return allocation
+
+    def raise_ceiling_if_stuck(self, allocation: Allocation) -> bool:
+        """Price imbalance higher if no answer can remove it; give up if that never helps."""
+        penalised = self.master.penalised_cost(allocation)
+        slack = penalised - self.lower_bound
+        if allocation.balances or slack > _STUCK_GAP * (penalised - allocation.cost):
+            return False
+        if self._raises == _CEILING_RAISES:
+            raise self.book.imbalance_error(allocation.unserved_kw)
+        self._raises += 1
+        self.master.ceiling_per_mwh *= _CEILING_STEP
+        return True
+
+    def standing(self) -> Round:
+        """Return the bounds as they are now."""
+        assert self.best is not None
+        upper_bound = self.best.upper_bound
+        gap = relative_gap(upper_bound, self.lower_bound, self.best.turnover)
+        imbalance_kw = float(np.abs(self.best.unserved_kw).max())
+        return Round(upper_bound, self.lower_bound, gap, imbalance_kw, self._signals)
+
+    def _rank(self, allocation: Allocation) -> tuple[float, float]:
+        return allocation.upper_bound, self.master.penalised_cost(allocation)

@@ -1,0 +1,81 @@
+"""What a mechanism is: its keys under `market`, and the operator agent that runs it."""
+
+from collections.abc import Callable, Sequence
+from typing import Annotated, Any, ClassVar, Generic, TypeVar
+
+import mesa
+from pydantic import Field
+
+from cosim.core.clock import Window
+from cosim.core.ledger import MARKET, Ledger
+from cosim.core.protocols import Answer, Responder, Signal, Trader, money_per_kw
+from cosim.core.registry import Kind, Registered, registered
+from cosim.core.spec import Positive
+from cosim.markets.clearing import Clearing, Round
+
+
+class Mechanism(Registered):
+    """The keys under `market`. Subclass it, and name the operator in `operator`."""
+
+    kind: ClassVar[Kind] = "mechanism"
+    seeks_optimum: ClassVar[bool] = True
+    """Whether a run fails when it misses `gap`. Baselines only report theirs."""
+
+    mechanism: str = "lagrangian"
+    """How the market clears."""
+    gap: Annotated[Positive, Field(le=1)] = 1e-4
+    """The relative gap to reach."""
+
+    @classmethod
+    def suggested_keys(cls) -> list[str]:
+        """`market` may hold any mechanism's keys, so that one scenario runs under all."""
+        return [key for each in registered("mechanism").values() for key in each.model_fields]
+
+    def operator(self, model: mesa.Model) -> "Operator[Any]":
+        """Return the agent that clears the market."""
+        raise NotImplementedError(f"{type(self).__name__} needs an operator method")
+
+    def rivals(self) -> dict[str, dict[str, Any]]:
+        """Return what a comparison runs: names, each with its changes to `market`.
+
+        The first is the baseline against which gains and losses are told.
+        """
+        names = ["inflexible", "posted_price", "lagrangian", self.mechanism, "central"]
+        return {name: {"mechanism": name} for name in names}
+
+
+Settings = TypeVar("Settings", bound=Mechanism)
+
+
+class Operator(mesa.Agent, Generic[Settings]):  # type: ignore[misc]
+    """The agent that clears each window and books the payments."""
+
+    def __init__(self, model: mesa.Model, settings: Settings) -> None:
+        super().__init__(model)
+        self.settings = settings
+        self.state: dict[str, Any] = {}
+        """Plain data: all that it carries from one day to the next."""
+        self.on_round: Callable[[Round], None] = lambda _: None
+        """Called after each round, to show progress."""
+
+    def clear(self, window: Window, traders: Sequence[Trader]) -> Clearing:
+        """Find prices and leave every trader with a committed plan."""
+        raise NotImplementedError(f"{type(self).__name__} needs a clear method")
+
+    def ask(self, questions: Sequence[tuple[Responder, Sequence[Signal]]]) -> list[list[Answer]]:
+        """Send each responder its signals and collect the answers: one round of messages."""
+        return [[responder.answer(each) for each in signals] for responder, signals in questions]
+
+    def settle(
+        self, window: Window, traders: Sequence[Trader], clearing: Clearing, ledger: Ledger
+    ) -> None:
+        """Let every trader pay for its committed steps at the price of its bus."""
+        prices = next(iter(clearing.prices.values()))
+        for trader in traders:
+            rates = money_per_kw(prices, trader.buses, window.step_hours)
+            payments = (rates * trader.committed().demand_kw)[:, : window.committed_steps]
+            by_carrier: dict[str, float] = {}
+            for bus, amount in zip(trader.buses, payments.sum(axis=1), strict=True):
+                by_carrier[bus.carrier] = by_carrier.get(bus.carrier, 0.0) + amount
+            for carrier, amount in by_carrier.items():
+                ledger.pay(trader.name, MARKET, amount, carrier)
