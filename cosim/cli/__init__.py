@@ -1,0 +1,1 @@
+"""The `cosim` command. Nothing heavy is imported until a command runs."""

@@ -1,0 +1,51 @@
+"""Put the commands together, and turn errors into messages and exit statuses."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+import cosim
+from cosim.cli import running, scenarios, studies
+from cosim.core.errors import CosimError
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+app.command("list")(scenarios.list_bundled)
+app.command()(scenarios.new)
+app.command()(scenarios.check)
+app.command()(running.run)
+app.command()(running.compare)
+app.command()(studies.study)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"energy-cosim {cosim.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def overview(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Agent-based co-simulation of electricity and heat markets.
+
+    Exit status: 0 done; 2 bad input; 3 infeasible, or the asked gap not reached.
+    """
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run the command line."""
+    try:
+        app(arguments, prog_name="cosim")
+    except CosimError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(error.exit_status)

@@ -1,0 +1,46 @@
+"""Arguments and options that several commands share."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import cosim
+from cosim.core.errors import InputError
+
+if TYPE_CHECKING:
+    from cosim.simulation.scenario import Scenario
+
+ScenarioName = Annotated[
+    str, typer.Argument(metavar="SCENARIO", help="A scenario file or a bundled name.")
+]
+Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder for the results.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace results in that folder.")]
+Changes = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="KEY=VALUE", help="Change a key, such as time.days=7. Repeatable."
+    ),
+]
+Plugins = Annotated[
+    list[Path] | None,
+    typer.Option(
+        "--plugin", metavar="FILE", help="Run this Python file of yours first. Repeatable."
+    ),
+]
+
+
+def load_scenario(name: str, changes: list[str] | None, plugins: list[Path] | None) -> "Scenario":
+    """Load a scenario as the command line describes it."""
+    from cosim.simulation.document import parse_yaml
+    from cosim.simulation.plugins import load_plugin
+
+    for path in plugins or []:
+        load_plugin(path)
+    values = {}
+    for change in changes or []:
+        key, equals, value = change.partition("=")
+        if not equals or not key.strip():
+            raise InputError(f"--set needs KEY=VALUE, such as time.days=7, not '{change}'.")
+        values[key.strip()] = parse_yaml(value, f"--set {key}")
+    return cosim.load(name, values)

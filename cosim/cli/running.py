@@ -1,0 +1,74 @@
+"""The commands that run a scenario: run and compare."""
+
+import sys
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import cosim
+from cosim.cli.options import Changes, Out, Overwrite, Plugins, ScenarioName, load_scenario
+from cosim.cli.terminal import print_pairs, print_table, progress_bar
+from cosim.core.errors import CosimError
+from cosim.results import wording
+
+if TYPE_CHECKING:
+    from cosim.results.results import Results
+
+
+def run(
+    scenario: ScenarioName,
+    out: Out,
+    changes: Changes = None,
+    plugins: Plugins = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Run the co-simulation, and write tables and a report."""
+    with progress_bar() as progress:
+        loaded = load_scenario(scenario, changes, plugins)
+        results = cosim.run(loaded, out, overwrite=overwrite, progress=progress)
+    summary = results.summary
+    print(f"{summary['name']}, {summary['mechanism']}: {wording.setting(summary)}")
+    print_pairs(wording.headline(summary))
+    print(wording.verdict(summary))
+    for note in summary["notes"]:
+        print(f"Note: {note}.")
+    print(f"Report: {out / 'report.html'}")
+    _fail_if_unproven({summary["mechanism"]: results})
+
+
+def compare(
+    scenario: ScenarioName,
+    out: Out,
+    mechanisms: Annotated[
+        str | None,
+        typer.Option(
+            metavar="A,B", help="Which to run, the baseline first. By default, all that fit."
+        ),
+    ] = None,
+    changes: Changes = None,
+    plugins: Plugins = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Run the same agents under several mechanisms, the central optimum among them."""
+    names = [name.strip() for name in mechanisms.split(",")] if mechanisms else None
+    with progress_bar() as progress:
+        loaded = load_scenario(scenario, changes, plugins)
+        comparison = cosim.compare(
+            loaded, out, mechanisms=names, overwrite=overwrite, progress=progress
+        )
+    print(f"{loaded.name}, in {loaded.currency}:")
+    print_table(comparison.table)
+    for name, why in comparison.failures.items():
+        print(f"{name} has no result. {why}", file=sys.stderr)
+    print(f"Report: {out / 'report.html'}")
+    _fail_if_unproven(comparison.runs)
+
+
+def _fail_if_unproven(runs: Mapping[str, "Results"]) -> None:
+    missed = [name for name, results in runs.items() if results.missed_gap]
+    if missed:
+        raise CosimError(
+            f"{', '.join(missed)} did not reach the gap that was asked. The results are written. "
+            "Widen market.gap, or allow more rounds or time."
+        )

@@ -1,0 +1,44 @@
+"""The commands that solve nothing: list, new and check."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import cosim
+from cosim.cli.options import Changes, Plugins, ScenarioName, load_scenario
+from cosim.cli.terminal import print_pairs
+
+
+def list_bundled() -> None:
+    """List the bundled scenarios and studies."""
+    print("Scenarios (cosim run NAME --out DIR):")
+    print_pairs(cosim.scenario_names())
+    print("Studies (cosim study NAME --out DIR):")
+    print_pairs(cosim.study_names())
+
+
+def new(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to put it in.")],
+    template: Annotated[
+        str, typer.Option("--from", metavar="NAME", help="The bundled scenario to copy.")
+    ] = "neighbourhood",
+) -> None:
+    """Copy a bundled scenario as a starting point."""
+    path = cosim.new(folder, template)
+    print(f"Wrote {path}. Edit it, then: cosim run {path} --out {folder / 'results'}")
+
+
+def check(scenario: ScenarioName, changes: Changes = None, plugins: Plugins = None) -> None:
+    """Validate a scenario and its data files, without solving."""
+    loaded = load_scenario(scenario, changes, plugins)
+    clock = loaded.time
+    print(f"{scenario} is valid.")
+    print_pairs(
+        {
+            "Period": f"{clock.start}, {clock.days} × 1 day, {clock.timezone}",
+            "Steps": f"{clock.step_minutes} minutes, {clock.lookahead_hours:g} hours of look-ahead",
+            "Mechanism": loaded.market.mechanism,
+            "Agents": ", ".join(f"{count:,} {kind}" for kind, count in loaded.agent_types.items()),
+        }
+    )

@@ -1,0 +1,1 @@
+"""What a run leaves: tables, a summary, figures and the report."""

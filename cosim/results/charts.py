@@ -1,0 +1,83 @@
+"""The pieces from which reports are made, in one style."""
+
+import html
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import cycle
+from typing import Any
+
+import pandas as pd
+import plotly.graph_objects as go
+
+# Okabe and Ito's colours, which stay apart under colour blindness, and four more.
+COLOURS = (
+    *("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"),
+    *("#7A7A7A", "#B5A300", "#5D3A9B", "#8C564B", "#117777", "#222222"),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Section:
+    """One part of a report: a chart, a table or both."""
+
+    title: str
+    caption: str
+    figure: go.Figure | None = None
+    table: pd.DataFrame | None = None
+
+
+def text(label: object) -> str:
+    """Keep a user's label as text: Plotly reads tags in names."""
+    return html.escape(str(label), quote=False)
+
+
+def blank_chart(y_title: str, x_title: str = "", **layout: Any) -> go.Figure:
+    """Return empty axes in the reports' style."""
+    figure = go.Figure()
+    figure.update_layout(
+        template="plotly_white",
+        colorway=COLOURS,
+        height=380,
+        font={"family": "system-ui, sans-serif", "size": 14},
+        margin={"l": 70, "r": 20, "t": 20, "b": 50},
+        legend={"orientation": "h", "yanchor": "bottom", "y": 1.02, "traceorder": "normal"},
+        hovermode="x unified",
+        xaxis_title=text(x_title),
+        yaxis_title=text(y_title),
+    )
+    return figure.update_layout(**layout)
+
+
+def steps(values: "pd.Series[float]", name: object, **style: Any) -> go.Scatter:
+    """Return a trace that holds each value over its step, on the local clock."""
+    times = pd.DatetimeIndex(values.index)
+    times = pd.DatetimeIndex([*times, times[-1] + (times[-1] - times[-2])]).tz_localize(None)
+    # The doubled autumn hour would run backwards, so its second pass is drawn with no width.
+    times = pd.DatetimeIndex(times.to_series().cummax())
+    heights = [*values, values.iloc[-1]]
+    return go.Scatter(x=times, y=heights, name=text(name), mode="lines", line_shape="hv", **style)
+
+
+def step_chart(lines: Mapping[Any, "pd.Series[float]"], y_title: str) -> go.Figure:
+    """Return lines over time. Every second one is dashed, so that equal lines both show."""
+    figure = blank_chart(y_title, showlegend=len(lines) > 1)
+    for (name, values), dash in zip(lines.items(), cycle(["solid", "dash"])):
+        figure.add_trace(steps(values, name, line_dash=dash))
+    return figure
+
+
+def add_band(figure: go.Figure, members: pd.DataFrame, name: object, colour: str) -> None:
+    """Draw the mean of the columns over time, and shade from their lowest to their highest."""
+    group = {"legendgroup": text(name), "line_color": colour}
+    if members.shape[1] > 1:
+        edge = group | {"line_width": 0, "showlegend": False, "hoverinfo": "skip"}
+        shade = "rgba({}, {}, {}, 0.18)".format(*bytes.fromhex(colour[1:]))
+        figure.add_trace(steps(members.min(axis=1), name, **edge))
+        figure.add_trace(steps(members.max(axis=1), name, fill="tonexty", fillcolor=shade, **edge))
+    figure.add_trace(steps(members.mean(axis=1), name, showlegend=True, **group))
+
+
+def over_time(table: pd.DataFrame, keys: list[str], value: str) -> pd.DataFrame:
+    """Return a tidy table with a row for each time and a column for each combination of keys."""
+    sums = table.groupby(["time", *keys], observed=True, sort=False)[value].sum()
+    return pd.DataFrame(sums.unstack(keys)).sort_index()

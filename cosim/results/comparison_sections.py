@@ -1,0 +1,68 @@
+"""The parts of a comparison's report."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from cosim.core.protocols import ELECTRICITY
+from cosim.results.charts import Section, blank_chart, step_chart, text
+from cosim.results.comparison import Comparison
+from cosim.results.results import Results
+
+# Gains within this much money of zero are rounding.
+_NOTICEABLE = 0.005
+
+
+def sections(comparison: Comparison) -> Iterator[Section]:
+    """Yield the headline table, demand and prices side by side, and who gains and who loses."""
+    runs = comparison.runs
+    currency = next(iter(runs.values())).summary["currency"]
+    caption = (
+        f"Money is in {currency}. 'Net of stores' adds discomfort and credits the energy left in "
+        "batteries, cars, tanks and walls at the mean price, so that nothing wins by ending empty."
+    )
+    yield Section("Side by side", caption, table=comparison.table.reset_index())
+    demands = {
+        name: run.tables["demand"].set_index("time")["demand_kw"] for name, run in runs.items()
+    }
+    caption = "The electricity that generators and grid connections have to supply."
+    yield Section("Demand", caption, step_chart(demands, "kW"))
+    for carrier in sorted(set(next(iter(runs.values())).prices["carrier"]), key=ELECTRICITY.__ne__):
+        prices = {name: _mean_price(run, carrier) for name, run in runs.items()}
+        figure = step_chart(prices, f"{currency} per MWh")
+        yield Section(f"Prices of {carrier}", "The prices at which energy was settled.", figure)
+    if len(runs) > 1:
+        yield _gains(comparison, currency)
+
+
+def _mean_price(run: Results, carrier: str) -> "pd.Series[float]":
+    prices = run.prices[run.prices["carrier"] == carrier]
+    settled = prices[prices["market"] == prices["market"].iloc[0]]
+    return pd.Series(settled.groupby("time")["price_per_mwh"].mean())
+
+
+def _gains(comparison: Comparison, currency: str) -> Section:
+    baseline = next(iter(comparison.runs))
+    bills = comparison.bills[comparison.bills["mechanism"] != baseline]
+    crowd = bills.groupby(["mechanism", "group"])["agent"].transform("size") > 1
+    mixed = bills.groupby("group")["flexible"].transform("nunique") > 1
+    kind = bills["flexible"].map({True: ", flexible", False: ", inflexible"})
+    each = bills["gain"] / bills["count"]
+    bills = bills.assign(
+        group=bills["group"] + kind.where(crowd & mixed, ""),
+        agents_gaining=bills["count"] * (each > _NOTICEABLE),
+        agents_losing=bills["count"] * (each < -_NOTICEABLE),
+    )
+    columns = ["gain", "agents_gaining", "agents_losing"]
+    table = (
+        bills.groupby(["mechanism", "group"], sort=False, as_index=False)[columns].sum().round(2)
+    )
+    figure = blank_chart(f"Gain, {currency}", barmode="group", xaxis_type="category")
+    for name, part in table.groupby("mechanism", sort=False):
+        # Each mechanism keeps the colour that it has in the charts above.
+        colour = figure.layout.colorway[list(comparison.runs).index(str(name)) % 12]
+        figure.add_bar(
+            x=part["group"].map(text), y=part["gain"], name=text(name), marker_color=colour
+        )
+    caption = f"How much better off each group is than under {baseline}, net of stores."
+    return Section("Who gains and who loses", caption, figure, table)

@@ -1,0 +1,54 @@
+"""One finished day, and how days add up to a summary."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+RESULT_FORMAT = 1
+_WORST_OF_DAYS = {
+    "peak_kw",
+    "gap",
+    "rounds",
+    "max_regret",
+    "balance_residual_kw",
+    "limit_violation",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class DayRecord:
+    """All that is kept of a day."""
+
+    day: str
+    figures: dict[str, float]
+    totals: dict[str, float]
+    """The mechanism's own figures."""
+    remarks: dict[str, dict[str, int]]
+    """For each remark, the number of agent-steps in each group that it holds for."""
+    tables: dict[str, pd.DataFrame]
+
+
+def days_table(records: Sequence[DayRecord]) -> pd.DataFrame:
+    """Return each day's figures."""
+    return pd.DataFrame([{"day": each.day} | each.figures | each.totals for each in records])
+
+
+def summarise(records: Sequence[DayRecord]) -> dict[str, Any]:
+    """Return the run's figures: the worst day's for those of proof and peak, and else the sum."""
+    days = days_table(records).drop(columns="day")
+    figures = {
+        str(name): (max if name in _WORST_OF_DAYS else sum)(column.dropna().tolist())
+        for name, column in days.items()
+    }
+    remarks: dict[str, Counter[str]] = defaultdict(Counter)
+    for record in records:
+        for remark, groups in record.remarks.items():
+            remarks[remark].update(groups)
+    notes = [
+        f"{remark} in {groups.total():,} steps of {', '.join(groups)}"
+        for remark, groups in remarks.items()
+    ]
+    return {"days": len(records)} | figures | {"notes": notes}

@@ -1,0 +1,63 @@
+"""What a paper's experiments give: figures beside the published ones, tables and charts."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import pandas as pd
+
+from cosim.results.files import claim_folder, write_summary, write_tables, writing_to
+from cosim.results.record import RESULT_FORMAT
+
+if TYPE_CHECKING:
+    from cosim.results.charts import Section
+
+
+class Figure(NamedTuple):
+    """A number that the study worked out, and the paper's where it gives one."""
+
+    value: float
+    published: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class StudyResults:
+    """The outcome of one paper's experiments."""
+
+    name: str
+    source: str
+    """The paper."""
+    inputs: str
+    """Whether the inputs were synthetic or measured, and which."""
+    figures: dict[str, Figure]
+    assumptions: list[str]
+    """What had to be assumed, and why the figures differ from the paper's."""
+    tables: dict[str, pd.DataFrame] = field(repr=False)
+    sections: "list[Section]" = field(repr=False)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The figures, each with its `value` and the `published` one."""
+        names = pd.Index(list(self.figures), name="figure")
+        return pd.DataFrame(list(self.figures.values()), index=names, dtype=float)
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """The contents of summary.json."""
+        figures = {
+            name: {"value": float(figure.value), "published": figure.published}
+            for name, figure in self.figures.items()
+        }
+        labels = {"format": RESULT_FORMAT, "study": self.name, "source": self.source}
+        return labels | {"inputs": self.inputs, "figures": figures, "assumptions": self.assumptions}
+
+    def save(self, folder: str | Path, *, overwrite: bool = False) -> None:
+        """Write the tables, the summary and report.html."""
+        from cosim.results.report import study_report
+
+        folder = Path(folder)
+        claim_folder(folder, overwrite)
+        with writing_to(folder):
+            write_tables(self.tables, folder)
+            write_summary(self.summary, folder)
+            (folder / "report.html").write_text(study_report(self), encoding="utf-8")

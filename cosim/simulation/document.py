@@ -1,0 +1,136 @@
+"""A scenario as written: plain data that remembers its file and lines, and can be changed."""
+
+import datetime as dt
+import io
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from ruamel.yaml import YAML
+from ruamel.yaml.error import MarkedYAMLError, YAMLError
+
+from cosim.core.errors import InputError, suggest
+from cosim.core.units import other_spellings
+from cosim.series.series import written_form
+
+Location = tuple[str | int, ...]
+
+
+@dataclass(frozen=True)
+class Document:
+    """The keys and values of a scenario, before anything is checked."""
+
+    data: dict[str, Any]
+    folder: Path = field(default_factory=Path)
+    """Where the paths in it start."""
+    origin: str = "scenario"
+    lines: Mapping[Location, int] = field(default_factory=dict)
+    """The line of each key. One that was set afterwards has 0."""
+
+    @classmethod
+    def read(cls, path: Path) -> Self:
+        """Read a YAML 1.2 file."""
+        try:
+            text = path.read_text(encoding="utf-8-sig")
+        except OSError as error:
+            raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+        except UnicodeDecodeError:
+            raise InputError(f"{path} is not text in UTF-8. Save it as that.") from None
+        lines: dict[Location, int] = {}
+        data = plain(parse_yaml(text, str(path)), lines)
+        if not isinstance(data, dict):
+            raise InputError(f"{path} holds no scenario. 'cosim new DIR' writes one to start from.")
+        return cls(data, path.resolve().parent, str(path), lines)
+
+    def place(self, location: Location) -> str:
+        """Return the file and the line of a key, or of the nearest key above it."""
+        for length in range(len(location), 0, -1):
+            line = self.lines.get(location[:length])
+            if line is not None:
+                return f"{self.origin}, " + (f"line {line}" if line else "as changed")
+        return self.origin
+
+    def changed(self, changes: Mapping[str, Any]) -> Self:
+        """Return a copy with values set by dotted keys. List items go by number or by name."""
+        data, lines = self.data, dict(self.lines)
+        for dotted, value in changes.items():
+            data, location = _with_value(data, dotted.split("."), plain(value, {}), dotted)
+            lines = {at: line for at, line in lines.items() if at[: len(location)] != location}
+            lines[location] = 0
+        return replace(self, data=data, lines=lines)
+
+
+def parse_yaml(text: str, origin: str) -> Any:
+    """Parse YAML 1.2, in which 18:00 and NO are text and 1e-6 is a number."""
+    try:
+        return YAML(typ="rt").load(text)
+    except MarkedYAMLError as error:
+        line = error.problem_mark.line + 1 if error.problem_mark else 1
+        raise InputError(
+            f"{origin}, line {line}: {error.problem}. Check the indentation, colons and brackets."
+        ) from None
+    except (YAMLError, ValueError, TypeError, RecursionError) as error:
+        raise InputError(f"{origin} is not valid YAML: {error}") from None
+
+
+def yaml_text(data: Any) -> str:
+    """Write plain data as YAML, keeping the order of keys."""
+    writer, text = YAML(typ="safe", pure=True), io.StringIO()
+    writer.representer.sort_base_mapping_type_on_output = False
+    writer.width = 100
+    writer.dump(data, text)
+    return text.getvalue()
+
+
+def plain(value: Any, lines: dict[Location, int], at: Location = ()) -> Any:
+    """Return `value` in built-in types, noting in `lines` where the parser found each key."""
+    if isinstance(value, pd.Series):
+        return written_form(value)
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    positions = getattr(getattr(value, "lc", None), "data", None) or {}
+    if isinstance(value, Mapping):
+        lines.update({(*at, str(key)): position[0] + 1 for key, position in positions.items()})
+        return {str(key): plain(item, lines, (*at, str(key))) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        lines.update({(*at, number): position[0] + 1 for number, position in positions.items()})
+        return [plain(item, lines, (*at, number)) for number, item in enumerate(value)]
+    if isinstance(value, dt.date):
+        return value.isoformat()
+    kind = next((kind for kind in (bool, int, float) if isinstance(value, kind)), str)
+    return None if value is None else kind(value)
+
+
+def _with_value(data: Any, keys: Sequence[str], value: Any, dotted: str) -> tuple[Any, Location]:
+    """Copy only along the path, so that whatever else shares an anchor is left alone."""
+    if not keys:
+        return value, ()
+    if isinstance(data, list):
+        number = _item_number(data, keys[0], dotted)
+        item, below = _with_value(data[number], keys[1:], value, dotted)
+        return [*data[:number], item, *data[number + 1 :]], (number, *below)
+    if not isinstance(data, dict | None):
+        raise InputError(
+            f"Cannot set {dotted}: {data!r} has no key '{keys[0]}'. Set it as a whole."
+        )
+    key, data = keys[0], data or {}
+    item, below = _with_value(data.get(key), keys[1:], value, dotted)
+    kept = {name: old for name, old in data.items() if not _same_quantity(name, key)}
+    return kept | {key: item}, (key, *below)
+
+
+def _same_quantity(first: str, second: str) -> bool:
+    return first in other_spellings(second) or second in other_spellings(first)
+
+
+def _item_number(items: list[Any], key: str, dotted: str) -> int:
+    names = [str(item.get("name")) if isinstance(item, dict) else "" for item in items]
+    if key in names:
+        return names.index(key)
+    if key.isdecimal() and int(key) < len(items):
+        return int(key)
+    choices = [name for name in names if name not in ("", "None")] or map(str, range(len(items)))
+    raise InputError(f"Cannot set {dotted}: the list has no item '{key}'. {suggest(key, choices)}")

@@ -1,0 +1,186 @@
+"""A checked scenario: its clock, its mechanism and its participants."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
+
+from pydantic import Field, TypeAdapter, field_validator
+
+from cosim.agents.agent_type import AgentType, Entry, StandAlone
+from cosim.core.clock import Clock
+from cosim.core.errors import suggest
+from cosim.core.registry import registered
+from cosim.core.spec import Spec
+from cosim.markets.operator import Mechanism
+from cosim.series.series import Series, SeriesContext
+from cosim.simulation.document import Document, Location
+from cosim.simulation.faults import Faults, LocatedError
+from cosim.simulation.plugins import load_built_in
+from cosim.simulation.population import Population, Seed, generator
+
+SCENARIO_FORMAT = 1
+
+
+class Outline(Spec):
+    """The top-level keys of a scenario file."""
+
+    format: Literal[1] = 1
+    """The version of the scenario format."""
+    name: str = "scenario"
+    """The title of the run."""
+    description: str = ""
+    """One line on what it shows."""
+    currency: str = "EUR"
+    """The label for money. Nothing is converted."""
+    seed: Seed = 0
+    """Fixes every random draw."""
+    time: Any
+    """The period, such as {start: 2024-01-15, days: 3}."""
+    market: dict[str, Any] = Field(default_factory=dict)
+    """The mechanism and its keys."""
+    series: dict[str, Any] = Field(default_factory=dict)
+    """Series by name, for agents to share with {use: name}."""
+    agents: list[Any] = Field(min_length=1)
+    """The participants, each with a name and a type."""
+
+    @field_validator("format", mode="before")
+    @classmethod
+    def _not_from_the_future(cls, number: Any) -> Any:
+        if isinstance(number, int) and number > SCENARIO_FORMAT:
+            raise ValueError(
+                f"is newer than the {SCENARIO_FORMAT} known here. Upgrade energy-cosim"
+            )
+        return number
+
+
+class Member(NamedTuple):
+    """A participant, and the name of the entry that it came from."""
+
+    group: str
+    spec: AgentType
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """Everything that a run needs, checked and with populations drawn. Running never changes it."""
+
+    name: str
+    description: str
+    currency: str
+    seed: int
+    time: Clock
+    market: Mechanism
+    members: tuple[Member, ...] = field(repr=False)
+    document: Document = field(repr=False)
+
+    @property
+    def agent_types(self) -> dict[str, int]:
+        """How many agents of each type take part, identical copies included."""
+        counts: Counter[str] = Counter()
+        for member in self.members:
+            counts[member.spec.type] += member.spec.count
+        return dict(counts)
+
+    def changed(self, changes: Mapping[str, Any]) -> "Scenario":
+        """Return the scenario with values set by dotted keys, such as `{"time.days": 7}`."""
+        return read_scenario(self.document.changed(changes))
+
+
+def read_scenario(document: Document) -> Scenario:
+    """Check a document, or raise one `InputError` that lists all its faults."""
+    load_built_in()
+    data, faults, context = document.data, Faults(document), SeriesContext(document.folder)
+    seed = 0
+    with faults.at(()):
+        outline = Outline.model_validate(data)
+        seed = outline.seed
+    if "time" in data:
+        with faults.at(("time",)):
+            clock = Clock.model_validate(data["time"])
+            context.horizon = clock.horizon()
+    for name, written in _part(data, "series", dict).items():
+        context.named[name] = Series.constant(0)  # So that its users are not blamed for its fault.
+        with faults.at(("series", name)):
+            context.named[name] = TypeAdapter(Series).validate_python(written, context=context)
+    with faults.at(("market",)):
+        market = _read_market(_part(data, "market", dict), context)
+    members = tuple(_read_agents(_part(data, "agents", list), seed, context, faults))
+    faults.raise_if_any()
+    labels = (outline.name, outline.description, outline.currency)
+    return Scenario(*labels, seed, clock, market, members, document)
+
+
+def _part(data: dict[str, Any], key: str, kind: type) -> Any:
+    """Return a top-level value, or an empty one where the outline has already refused it."""
+    return data[key] if isinstance(data.get(key), kind) else kind()
+
+
+def _read_market(written: dict[str, Any], context: SeriesContext) -> Mechanism:
+    name, known = written.get("mechanism", "lagrangian"), registered("mechanism")
+    if not isinstance(name, str) or name not in known:
+        raise LocatedError(("mechanism",), f"unknown mechanism '{name}'. {suggest(name, known)}")
+    foreign = set(Mechanism.suggested_keys()) - set(known[name].model_fields)
+    own = {key: value for key, value in written.items() if key not in foreign}
+    market: Mechanism = known[name].model_validate(own, context=context)
+    return market
+
+
+def _read_agents(
+    entries: list[Any], seed: int, context: SeriesContext, faults: Faults
+) -> Iterator[Member]:
+    names: set[str] = set()
+    for number, entry in enumerate(entries):
+        at: Location = ("agents", number)
+        if not isinstance(entry, dict):
+            faults.add(at, "must be keys with values, such as {name: town, type: load, ...}")
+            continue
+        group = str(entry.get("name", f"number {number + 1}"))
+        taken = {group} & names
+        for written in _drawn_entries(entry, seed, faults, at, group):
+            for spec in _read_entry(written, seed, context, faults, at):
+                taken |= {spec.name} & names
+                names.add(spec.name)
+                yield Member(group, spec)
+        names.add(group)
+        if taken:
+            faults.add((*at, "name"), f"'{min(taken)}' is taken. Give each agent its own", group)
+
+
+def _drawn_entries(
+    entry: dict[str, Any], seed: int, faults: Faults, at: Location, group: str
+) -> list[dict[str, Any]]:
+    if "population" not in entry:
+        return [entry]
+    rest = {key: value for key, value in entry.items() if key != "population"}
+    if "name" not in entry:
+        faults.add((*at, "name"), "missing. Add one, after which the members are named", group)
+    with faults.at((*at, "population"), group):
+        population = Population.model_validate(entry["population"])
+        with faults.at(at, group):
+            return list(population.draw(rest, seed))
+    return []
+
+
+def _read_entry(
+    written: dict[str, Any], seed: int, context: SeriesContext, faults: Faults, at: Location
+) -> list[AgentType]:
+    """Return the participants of one entry, or none after noting its faults."""
+    kind, name = written.get("type"), str(written.get("name", f"number {int(at[1]) + 1}"))
+    devices, agents = registered("device"), registered("agent")
+    if not isinstance(kind, str) or not (kind in agents or kind in devices):
+        problem = "missing" if kind is None else f"unknown type '{kind}'"
+        faults.add((*at, "type"), f"{problem}. {suggest(kind, devices | agents)}", name)
+        return []
+    shared = {key: value for key, value in written.items() if key in Entry.model_fields}
+    with faults.at(at, name):
+        if kind in agents:
+            spec = agents[kind].model_validate(written, context=context)
+            return list(spec.members(lambda: generator(seed, name)))
+        own = {key: value for key, value in written.items() if key not in shared}
+        device = devices[kind].model_validate(own, context=context)
+        return [StandAlone.model_validate(shared | {"device": device})]
+    if kind in devices:
+        with faults.at(at, name):
+            Entry.model_validate(shared)
+    return []

@@ -1,0 +1,1 @@
+"""Bundled scenarios, and one study for each paper."""

@@ -1,0 +1,52 @@
+"""Find bundled scenarios and studies by name."""
+
+import importlib
+import pkgutil
+from pathlib import Path
+from types import ModuleType
+
+from cosim.core.errors import InputError, suggest
+from cosim.scenarios import studies
+from cosim.simulation.document import Document
+
+STARTING_POINT = "neighbourhood"
+OWN_FILE = "scenario.yaml"
+
+
+def scenario_files() -> dict[str, Path]:
+    """Return the bundled scenarios' files by name."""
+    return {path.stem: path for path in sorted(Path(__file__).parent.glob("*.yaml"))}
+
+
+def scenario_descriptions() -> dict[str, str]:
+    """Return each bundled scenario's own description."""
+    return {
+        name: Document.read(path).data["description"] for name, path in scenario_files().items()
+    }
+
+
+def find_scenario(name: str | Path) -> Path:
+    """Return the file that a path, a folder or a bundled name stands for."""
+    bundled = scenario_files()
+    for path in (Path(name), Path(name) / OWN_FILE, bundled.get(str(name))):
+        if path is not None and path.is_file():
+            return path
+    raise InputError(f"'{name}' is neither a file nor a bundled scenario. {suggest(name, bundled)}")
+
+
+def study_descriptions() -> dict[str, str]:
+    """Return the first line of each study's docstring."""
+    return {name: (find_study(name).__doc__ or "").splitlines()[0] for name in _study_modules()}
+
+
+def find_study(name: str) -> ModuleType:
+    """Import a study."""
+    modules = _study_modules()
+    if name not in modules:
+        raise InputError(f"No study is named '{name}'. {suggest(name, modules)}")
+    return importlib.import_module(modules[name])
+
+
+def _study_modules() -> dict[str, str]:
+    found = (each.name for each in pkgutil.iter_modules(studies.__path__) if each.ispkg)
+    return {name.replace("_", "-"): f"{studies.__name__}.{name}" for name in found}

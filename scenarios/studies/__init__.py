@@ -1,0 +1,5 @@
+"""The papers' experiments.
+
+Each package here is a study, named like it with hyphens. The first line of its docstring describes
+it, and `run(data, quick, progress)` returns `StudyResults`.
+"""
