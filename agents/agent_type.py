@@ -1,17 +1,21 @@
 """What a scenario's entry under `agents` describes: an owner of devices."""
 
-from collections.abc import Callable, Iterator, Mapping
-from typing import Annotated, Any, ClassVar
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import Field, GetPydanticSchema, TypeAdapter, ValidationInfo, field_validator
 from pydantic_core import core_schema
 
 from cosim.agents.devices.device import Device, State
+from cosim.core.clock import Window
 from cosim.core.errors import InputError, suggest
 from cosim.core.protocols import SYSTEM_NODE, Bus
 from cosim.core.registry import Kind, Registered, registered
 from cosim.core.spec import Count, Spec
+
+if TYPE_CHECKING:
+    from cosim.agents.participant import Participant
 
 
 def device(type_name: str, /, **keys: Any) -> Device:
@@ -87,6 +91,20 @@ class AgentType(Entry, Registered):
         `stream()` makes the entry's own seeded generator.
         """
         yield self
+
+    @classmethod
+    def faults_among(cls, specs: Sequence["AgentType"]) -> Iterator[tuple[str, str, str]]:
+        """Check what no entry shows alone, given all of a scenario's participants.
+
+        Yield the participant's name, the key, and what is wrong.
+        """
+        yield from ()
+
+    def participant(self, model: Any, group: str, first: Window) -> "Participant":
+        """Return the Mesa agent. A type that does more than answer signals returns a subclass."""
+        from cosim.agents.participant import Participant  # It imports this module.
+
+        return Participant(model, self, group, first)
 
     @property
     def bids(self) -> bool:

@@ -1,10 +1,12 @@
 """The Mesa agent that owns devices, answers signals and carries out what is cleared."""
 
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import mesa
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from cosim.agents.agent_type import AgentType
@@ -31,6 +33,8 @@ class Delivery:
     penalty: float
     reserve_change_kwh: dict[str, float]
     remarks: dict[str, int]
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    """Rows for further tables of the results, by table name."""
 
 
 class Participant(mesa.Agent):  # type: ignore[misc]

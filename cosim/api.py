@@ -1,5 +1,6 @@
 """The public functions. Each command is a thin call to one of them."""
 
+import inspect
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -82,13 +83,24 @@ def study(
     quick: bool = False,
     overwrite: bool = False,
     progress: Progress = silent,
+    options: Mapping[str, Any] | None = None,
 ) -> StudyResults:
-    """Run one paper's experiments, on synthetic inputs or on the measured ones in `data`."""
+    """Run one paper's experiments, on synthetic inputs or on the measured ones in `data`.
+
+    `options` are the study's own, such as `{"whole_year": True}`.
+    """
     module = catalogue.find_study(name)
+    options = options or {}
+    known = list(inspect.signature(module.run).parameters)[3:]
+    for key in options.keys() - known:
+        hint = suggest(key, known) if known else "It takes none."
+        raise InputError(f"The study {name} has no option '{key}'. {hint}")
     if data is not None and not Path(data).is_dir():
         raise InputError(f"The data folder {data} does not exist. Check the path.")
     _claim(out, overwrite)
-    results: StudyResults = module.run(None if data is None else Path(data), quick, progress)
+    results: StudyResults = module.run(
+        None if data is None else Path(data), quick, progress, **options
+    )
     if out is not None:
         results.save(out, overwrite=overwrite)
     return results

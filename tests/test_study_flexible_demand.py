@@ -8,7 +8,7 @@ from cosim.scenarios.studies.flexible_demand.system import Britain
 
 
 def test_flexible_cars_use_the_same_energy_as_inflexible_ones():
-    britain = Britain.warmed_up(inputs.other_demand_kw(None)[0], 10, 9, constant_cop=False)
+    britain = Britain.warmed_up(inputs.other_demand_kw(None)[0], 30, 9, constant_cop=False)
     base, moved = (britain.run(30, case).tables["demand"].demand_kw for case in ("Base", "EV-100"))
     assert moved.sum() == pytest.approx(base.sum(), rel=1e-6)
     assert moved.max() < base.max()

@@ -1,12 +1,14 @@
 """Put the commands together, and turn errors into messages and exit statuses."""
 
+import importlib
+import pkgutil
 import sys
 from typing import Annotated
 
 import typer
 
 import cosim
-from cosim.cli import running, scenarios, studies
+from cosim.cli import commands
 from cosim.core.errors import CosimError
 
 app = typer.Typer(
@@ -15,12 +17,9 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-app.command("list")(scenarios.list_bundled)
-app.command()(scenarios.new)
-app.command()(scenarios.check)
-app.command()(running.run)
-app.command()(running.compare)
-app.command()(studies.study)
+for _found in pkgutil.iter_modules(commands.__path__, f"{commands.__name__}."):
+    for _name, _function in importlib.import_module(_found.name).COMMANDS.items():
+        app.command(_name)(_function)
 
 
 def _show_version(asked: bool) -> None:

@@ -1,7 +1,7 @@
 """Arguments and options that several commands share."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -32,15 +32,21 @@ Plugins = Annotated[
 
 def load_scenario(name: str, changes: list[str] | None, plugins: list[Path] | None) -> "Scenario":
     """Load a scenario as the command line describes it."""
-    from cosim.simulation.document import parse_yaml
     from cosim.simulation.plugins import load_plugin
 
     for path in plugins or []:
         load_plugin(path)
+    return cosim.load(name, parse_changes(changes))
+
+
+def parse_changes(changes: list[str] | None) -> dict[str, Any]:
+    """Read each KEY=VALUE, the value as YAML."""
+    from cosim.simulation.document import parse_yaml
+
     values = {}
     for change in changes or []:
         key, equals, value = change.partition("=")
         if not equals or not key.strip():
             raise InputError(f"--set needs KEY=VALUE, such as time.days=7, not '{change}'.")
         values[key.strip()] = parse_yaml(value, f"--set {key}")
-    return cosim.load(name, values)
+    return values

@@ -2,7 +2,6 @@
 
 import mesa
 
-from cosim.agents.participant import Participant
 from cosim.core.ledger import OUTSIDE, Ledger
 from cosim.results.record import DayRecord
 from cosim.simulation.recording import record_day
@@ -20,7 +19,7 @@ class Simulation(mesa.Model):  # type: ignore[misc]
         self.record: DayRecord | None = None
         first = scenario.time.window(0)
         self.participants = [
-            Participant(self, spec, group, first) for group, spec in scenario.members
+            spec.participant(self, group, first) for group, spec in scenario.members
         ]
         self.operator = scenario.market.operator(self)
         # Mesa 3.3 keeps an agent counter for every model ever made, and the model with it.

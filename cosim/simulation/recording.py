@@ -48,6 +48,7 @@ def record_day(
         "ledger": transfers,
         "bills": _bills(done, accounts),
         "rounds": rounds,
+        **_own_tables(done),
         **clearing.tables,
     }
     for table in tables.values():
@@ -73,6 +74,14 @@ def long_table(
     }
     # Adding zero turns -0.0, which a spreadsheet shows as such, into 0.0.
     return pd.DataFrame(table | labels | {value: np.concatenate([[], *rows.values()]) + 0.0})
+
+
+def _own_tables(done: _Done) -> dict[str, pd.DataFrame]:
+    parts = defaultdict(list)
+    for participant, delivery in done:
+        for name, table in delivery.tables.items():
+            parts[name].append(table.assign(agent=participant.name))
+    return {name: pd.concat(tables, ignore_index=True) for name, tables in parts.items()}
 
 
 def _schedules(done: _Done) -> dict[tuple[str, ...], Floats]:

@@ -107,8 +107,20 @@ def read_scenario(document: Document) -> Scenario:
         market = _read_market(_part(data, "market", dict), context)
     members = tuple(_read_agents(_part(data, "agents", list), seed, context, faults))
     faults.raise_if_any()
+    _check_together(members, data["agents"], faults)
     labels = (outline.name, outline.description, outline.currency)
     return Scenario(*labels, seed, clock, market, members, document)
+
+
+def _check_together(members: tuple[Member, ...], entries: list[Any], faults: Faults) -> None:
+    """Runs only on a whole scenario: an entry that was dropped would cause false alarms."""
+    specs = [member.spec for member in members]
+    groups = {member.spec.name: member.group for member in members}
+    numbers = {str(entry["name"]): number for number, entry in enumerate(entries)}
+    for kind in dict.fromkeys(map(type, specs)):
+        for name, key, message in kind.faults_among(specs):
+            faults.add(("agents", numbers[groups[name]], key), message, name)
+    faults.raise_if_any()
 
 
 def _part(data: dict[str, Any], key: str, kind: type) -> Any:

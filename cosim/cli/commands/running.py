@@ -72,3 +72,6 @@ def _fail_if_unproven(runs: Mapping[str, "Results"]) -> None:
             f"{', '.join(missed)} did not reach the gap that was asked. The results are written. "
             "Widen market.gap, or allow more rounds or time."
         )
+
+
+COMMANDS = {"run": run, "compare": compare}

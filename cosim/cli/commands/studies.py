@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import cosim
-from cosim.cli.options import Out, Overwrite
+from cosim.cli.options import Out, Overwrite, parse_changes
 from cosim.cli.terminal import print_table, progress_bar
 
 
@@ -22,12 +22,22 @@ def study(
     quick: Annotated[
         bool, typer.Option("--quick", help="A smaller version, within a minute.")
     ] = False,
+    options: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="An option of the study. Repeatable."),
+    ] = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Run one paper's experiments, and set the figures beside the published ones."""
     with progress_bar() as progress:
         results = cosim.study(
-            name, out, data=data, quick=quick, overwrite=overwrite, progress=progress
+            name,
+            out,
+            data=data,
+            quick=quick,
+            overwrite=overwrite,
+            progress=progress,
+            options=parse_changes(options),
         )
     print(f"{results.name}: {results.source}\nInputs: {results.inputs}")
     print_table(results.table)
@@ -35,3 +45,6 @@ def study(
     for line in results.assumptions:
         print(f"  - {line}")
     print(f"Report: {out / 'report.html'}")
+
+
+COMMANDS = {"study": study}

@@ -42,3 +42,6 @@ def check(scenario: ScenarioName, changes: Changes = None, plugins: Plugins = No
             "Agents": ", ".join(f"{count:,} {kind}" for kind, count in loaded.agent_types.items()),
         }
     )
+
+
+COMMANDS = {"list": list_bundled, "new": new, "check": check}
