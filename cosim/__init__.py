@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     )
     from cosim.core.registry import register as register
     from cosim.results.comparison import Comparison as Comparison
+    from cosim.results.opening import open_results as open_results
     from cosim.results.results import Results as Results
     from cosim.results.study import StudyResults as StudyResults
     from cosim.series.series import Series as Series
@@ -48,6 +49,7 @@ _HOMES = {
     "cosim.core.errors": ["CosimError", "InfeasibleError", "InputError", "SolverError"],
     "cosim.core.registry": ["register"],
     "cosim.results.comparison": ["Comparison"],
+    "cosim.results.opening": ["open_results"],
     "cosim.results.results": ["Results"],
     "cosim.results.study": ["StudyResults"],
     "cosim.series.series": ["Series"],

@@ -9,10 +9,12 @@ from cosim.core.errors import InputError, suggest
 from cosim.results.comparison import Comparison
 from cosim.results.files import claim_folder, writing_to
 from cosim.results.results import Results
+from cosim.results.store import DayStore
 from cosim.results.study import StudyResults
 from cosim.scenarios import catalogue
+from cosim.simulation.comparing import compare_mechanisms
 from cosim.simulation.document import Document, plain
-from cosim.simulation.running import Progress, compare_mechanisms, run_scenario, silent
+from cosim.simulation.running import Destination, Progress, run_scenario, silent
 from cosim.simulation.scenario import Scenario, read_scenario
 
 ScenarioLike = str | Path | Mapping[str, Any] | Scenario
@@ -40,18 +42,15 @@ def run(
     *,
     changes: Mapping[str, Any] | None = None,
     overwrite: bool = False,
+    resume: bool = False,
     progress: Progress = silent,
 ) -> Results:
     """Run the co-simulation, and write its results to the folder `out` if one is given.
 
-    A run that misses its gap still returns: see `Results.missed_gap`.
+    With a folder, each day is stored as it ends, and `resume` goes on after the last one. A run
+    that misses its gap still returns: see `Results.missed_gap`.
     """
-    loaded = load(scenario, changes)
-    _claim(out, overwrite)
-    results = run_scenario(loaded, progress)
-    if out is not None:
-        results.save(out, overwrite=overwrite)
-    return results
+    return run_scenario(load(scenario, changes), progress, _destination(out, overwrite, resume))
 
 
 def compare(
@@ -60,18 +59,31 @@ def compare(
     *,
     mechanisms: Sequence[str] | None = None,
     changes: Mapping[str, Any] | None = None,
+    seeds: int = 1,
     overwrite: bool = False,
+    resume: bool = False,
     progress: Progress = silent,
 ) -> Comparison:
-    """Run the same agents under several mechanisms. The first is the baseline for gains."""
+    """Run the same agents under several mechanisms. The first is the baseline for gains.
+
+    `seeds` above 1 repeats it with the following seeds, which gives `Comparison.intervals`.
+    """
+    if seeds < 1:
+        raise InputError(f"seeds must be 1 or more, not {seeds}.")
     loaded = load(scenario, changes)
     rivals = loaded.market.rivals()
     if mechanisms:
         rivals = {name: rivals.get(name, {"mechanism": name}) for name in mechanisms}
-    _claim(out, overwrite)
-    comparison = compare_mechanisms(loaded, rivals, progress)
+    destination = _destination(out, overwrite, resume)
     if out is not None:
-        comparison.save(out, overwrite=overwrite)
+        if DayStore(Path(out)).exists() and not overwrite:
+            raise InputError(
+                f"{out} holds a single run. Choose another folder, or add --overwrite."
+            )
+        claim_folder(Path(out), overwrite or resume)
+    comparison = compare_mechanisms(loaded, rivals, progress, destination, seeds)
+    if out is not None:
+        comparison.export(Path(out))
     return comparison
 
 
@@ -97,7 +109,8 @@ def study(
         raise InputError(f"The study {name} has no option '{key}'. {hint}")
     if data is not None and not Path(data).is_dir():
         raise InputError(f"The data folder {data} does not exist. Check the path.")
-    _claim(out, overwrite)
+    if out is not None:
+        claim_folder(Path(out), overwrite)
     results: StudyResults = module.run(
         None if data is None else Path(data), quick, progress, **options
     )
@@ -129,6 +142,7 @@ def study_names() -> dict[str, str]:
     return catalogue.study_descriptions()
 
 
-def _claim(out: str | Path | None, overwrite: bool) -> None:
-    if out is not None:
-        claim_folder(Path(out), overwrite)
+def _destination(out: str | Path | None, overwrite: bool, resume: bool) -> Destination | None:
+    if resume and (out is None or overwrite):
+        raise InputError("To resume, name the run's folder and leave out --overwrite.")
+    return None if out is None else Destination(Path(out), overwrite, resume)

@@ -16,6 +16,7 @@ ScenarioName = Annotated[
 ]
 Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder for the results.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace results in that folder.")]
+Resume = Annotated[bool, typer.Option("--resume", help="Go on after the last day in that folder.")]
 Changes = Annotated[
     list[str] | None,
     typer.Option(

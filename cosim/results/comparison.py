@@ -9,11 +9,14 @@ from typing import Any
 import pandas as pd
 
 from cosim.core.units import KWH_PER_MWH
-from cosim.results.files import claim_folder, write_summary, write_tables, writing_to
+from cosim.results import files
 from cosim.results.record import RESULT_FORMAT
 from cosim.results.results import Results
+from cosim.results.store import DayStore
 
-_FIGURES = ["system_cost", "peak_kw", "gap", "rounds", "max_regret", "seconds"]
+_PROOF = ["gap", "rounds", "max_regret", "seconds"]
+_INDICATORS = ["emissions_kg", "curtailed_kwh", "mean_indoor_c", "discomfort_kelvin_hours"]
+_FIGURES = ["system_cost", "net_cost", "peak_kw", *_INDICATORS, *_PROOF]
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +26,8 @@ class Comparison:
     runs: dict[str, Results]
     failures: dict[str, str]
     """Why a mechanism has no run. A rebound peak may be more than the supply can carry."""
+    replications: tuple["Comparison", ...] = ()
+    """The same comparison with the following seeds."""
 
     @cached_property
     def bills(self) -> pd.DataFrame:
@@ -47,27 +52,58 @@ class Comparison:
         """One row of headline figures for each mechanism."""
         table = pd.DataFrame([run.summary for run in self.runs.values()], index=list(self.runs))
         stored = self.bills.groupby("mechanism")["stored_value"].sum()
-        net_cost = table["system_cost"] + table["penalty"] - stored.reindex(table.index)
-        table = table[_FIGURES].rename_axis("mechanism")
-        table.insert(1, "net_cost", net_cost)
-        return table
+        table["net_cost"] = table["system_cost"] + table["penalty"] - stored.reindex(table.index)
+        return table[[name for name in _FIGURES if name in table]].rename_axis("mechanism")
+
+    @cached_property
+    def intervals(self) -> pd.DataFrame:
+        """Each figure's mean over the seeds, and its 95 % confidence interval by Student's t.
+
+        `saving` is the fall in net cost from the baseline, taken seed by seed.
+        """
+        from scipy import stats
+
+        tables = [each.table for each in (self, *self.replications)]
+        saved = [each.assign(saving=each["net_cost"].iloc[0] - each["net_cost"]) for each in tables]
+        values = pd.concat(saved).drop(columns=_PROOF).melt(var_name="figure", ignore_index=False)
+        groups = values.groupby(["figure", "mechanism"], sort=False)["value"]
+        table = groups.agg(mean="mean", error="sem", seeds="count").reset_index()
+        margin = table.pop("error") * stats.t.ppf(0.975, table["seeds"] - 1)
+        return table.assign(low=table["mean"] - margin, high=table["mean"] + margin)
 
     @property
     def summary(self) -> dict[str, Any]:
         """The contents of summary.json."""
         net_cost = self.table["net_cost"].to_dict()
         runs = {name: run.summary | {"net_cost": net_cost[name]} for name, run in self.runs.items()}
-        return {"format": RESULT_FORMAT, "mechanisms": runs, "failures": self.failures}
+        summary = {"format": RESULT_FORMAT, "mechanisms": runs, "failures": self.failures}
+        return summary | {"replications": [each.summary for each in self.replications]}
 
     def save(self, folder: str | Path, *, overwrite: bool = False) -> None:
-        """Write the comparison, and each run's tables in a folder of its own."""
+        """Write the comparison, and each run in a folder of its own."""
+        folder = Path(folder)
+        files.claim_folder(folder, overwrite)
+        for number, comparison in enumerate((self, *self.replications)):
+            for name, run in comparison.runs.items():
+                run.save(run_folder(folder, name, number), overwrite=overwrite, report=False)
+        self.export(folder)
+
+    def export(self, folder: Path) -> None:
+        """Write the tables, the report and the summary, beside runs that are stored already."""
         from cosim.results.report import comparison_report  # Plotly takes a while to load.
 
-        folder = Path(folder)
-        claim_folder(folder, overwrite)
-        for name, run in self.runs.items():
-            run.save(folder / re.sub(r"[^\w-]", "_", name), overwrite=overwrite, report=False)
-        with writing_to(folder):
-            write_tables({"comparison": self.table.reset_index(), "bills": self.bills}, folder)
-            write_summary(self.summary, folder)
-            (folder / "report.html").write_text(comparison_report(self), encoding="utf-8")
+        tables = {"comparison": self.table.reset_index(), "bills": self.bills}
+        if self.replications:
+            tables["intervals"] = self.intervals
+        DayStore(folder).discard()
+        with files.writing_to(folder):
+            (folder / "intervals.csv").unlink(missing_ok=True)
+            files.write_tables(tables, folder)
+            files.write_text(folder / files.REPORT, comparison_report(self))
+            files.write_summary(self.summary, folder)
+
+
+def run_folder(folder: Path, mechanism: str, replication: int) -> Path:
+    """Return where one run of a comparison lies. Replication 0 has the scenario's own seed."""
+    below = folder / f"replication-{replication}" if replication else folder
+    return below / re.sub(r"[^\w-]", "_", mechanism)

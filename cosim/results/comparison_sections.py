@@ -8,6 +8,7 @@ from cosim.core.protocols import ELECTRICITY
 from cosim.results.charts import Section, blank_chart, step_chart, text
 from cosim.results.comparison import Comparison
 from cosim.results.results import Results
+from cosim.results.wording import header
 
 # Gains within this much money of zero are rounding.
 _NOTICEABLE = 0.005
@@ -22,6 +23,12 @@ def sections(comparison: Comparison) -> Iterator[Section]:
         "batteries, cars, tanks and walls at the mean price, so that nothing wins by ending empty."
     )
     yield Section("Side by side", caption, table=comparison.table.reset_index())
+    if comparison.replications:
+        caption = (
+            "Means over the seeds, with 95 % confidence intervals. The charts show the first seed."
+        )
+        table = comparison.intervals.assign(figure=comparison.intervals["figure"].map(header))
+        yield Section("Replications", caption, table=table)
     demands = {
         name: run.tables["demand"].set_index("time")["demand_kw"] for name, run in runs.items()
     }

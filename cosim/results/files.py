@@ -1,16 +1,21 @@
-"""Write tables and summaries to a results folder."""
+"""Write tables and summaries so that a file is either whole or absent."""
 
 import json
 import math
-from collections.abc import Iterator, Mapping
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import pyarrow as pa
+from pyarrow import parquet
 
 from cosim.core.errors import InputError
 
+SUMMARY, REPORT, SCENARIO = "summary.json", "report.html", "resolved-scenario.yaml"
 # A row for every device, variable and step is too much for CSV.
 _PARQUET_TABLES = {"schedules"}
 
@@ -22,15 +27,34 @@ def writing_to(folder: Path) -> Iterator[None]:
         folder.mkdir(parents=True, exist_ok=True)
         yield
     except OSError as error:
+        reason = os.strerror(error.errno) if error.errno else error
         raise InputError(
-            f"Cannot write to {folder}: {error.strerror}. Make room or choose another folder."
+            f"Cannot write to {folder}: {reason}. Make room or choose another folder."
         ) from None
 
 
-def claim_folder(folder: Path, overwrite: bool) -> None:
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a scratch path, which takes the place of `path` once it is safely on disk."""
+    scratch = path.with_name(f".{path.name}.partial")
+    try:
+        yield scratch
+        flush(scratch)
+        scratch.replace(path)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def flush(path: Path) -> None:
+    """Force a file to disk. Without it, a power cut can leave a renamed file empty."""
+    with path.open("rb+") as file:
+        os.fsync(file.fileno())
+
+
+def claim_folder(folder: Path, overwrite: bool, names: Iterable[str] = ()) -> None:
     """Make sure before any work that results can go into `folder`, and replace none unasked."""
     with writing_to(folder):
-        taken = [name for name in ("summary.json", "report.html") if (folder / name).exists()]
+        taken = [name for name in (SUMMARY, REPORT, *names) if (folder / name).exists()]
     if taken and not overwrite:
         raise InputError(
             f"{folder} already holds results ({taken[0]}). Choose another folder, or add "
@@ -38,19 +62,54 @@ def claim_folder(folder: Path, overwrite: bool) -> None:
         )
 
 
+def file_name(table: str) -> str:
+    """Return the name under which a table is written."""
+    return f"{table}.parquet" if table in _PARQUET_TABLES else f"{table}.csv"
+
+
 def write_tables(tables: Mapping[str, pd.DataFrame], folder: Path) -> None:
-    """Write each table under its name, with times in ISO 8601 and their offset."""
+    """Write each table under its name."""
     for name, table in tables.items():
+        write_in_parts(folder, name, list(table.columns), [table])
+
+
+def write_in_parts(
+    folder: Path, name: str, columns: Sequence[str], parts: Iterable[pd.DataFrame]
+) -> None:
+    """Write one table, holding one part in memory at a time. Times are in ISO 8601."""
+    with replacing(folder / file_name(name)) as path:
         if name in _PARQUET_TABLES:
-            table.to_parquet(folder / f"{name}.parquet", index=False)
-        else:
-            _with_iso_times(table).to_csv(folder / f"{name}.csv", index=False, float_format="%.12g")
+            _write_parquet(path, parts)
+            return
+        with path.open("w", encoding="utf-8", newline="") as file:
+            for number, part in enumerate(parts):
+                readable = _with_iso_times(part.reindex(columns=list(columns)))
+                readable.to_csv(file, index=False, header=not number, float_format="%.12g")
+
+
+def write_text(path: Path, text: str) -> None:
+    """Write a file of text."""
+    with replacing(path) as scratch:
+        scratch.write_text(text, encoding="utf-8")
 
 
 def write_summary(summary: Mapping[str, Any], folder: Path) -> None:
     """Write summary.json. JSON has no infinity, so a figure that is not finite becomes null."""
-    text = json.dumps(_finite(summary), indent=2, ensure_ascii=False)
-    (folder / "summary.json").write_text(text + "\n", encoding="utf-8")
+    write_text(folder / SUMMARY, json.dumps(_finite(summary), indent=2, ensure_ascii=False) + "\n")
+
+
+def _write_parquet(path: Path, parts: Iterable[pd.DataFrame]) -> None:
+    tables = (pa.Table.from_pandas(part, preserve_index=False) for part in parts)
+    first = next(tables)
+    # A later day may have more labels than the first day's narrow codes can number.
+    labels = pa.dictionary(pa.int32(), pa.string())
+    fields = [
+        each.with_type(labels) if pa.types.is_dictionary(each.type) else each
+        for each in first.schema
+    ]
+    with parquet.ParquetWriter(path, pa.schema(fields)) as writer:
+        for table in chain([first], tables):
+            writer.write_table(table.cast(writer.schema))
 
 
 def _finite(value: Any) -> Any:

@@ -1,7 +1,7 @@
 """One finished day, and how days add up to a summary."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -28,7 +28,8 @@ class DayRecord:
     """The mechanism's own figures."""
     remarks: dict[str, dict[str, int]]
     """For each remark, the number of agent-steps in each group that it holds for."""
-    tables: dict[str, pd.DataFrame]
+    tables: Mapping[str, pd.DataFrame]
+    seconds: float = 0.0
 
 
 def days_table(records: Sequence[DayRecord]) -> pd.DataFrame:
@@ -37,12 +38,14 @@ def days_table(records: Sequence[DayRecord]) -> pd.DataFrame:
 
 
 def summarise(records: Sequence[DayRecord]) -> dict[str, Any]:
-    """Return the run's figures: the worst day's for those of proof and peak, and else the sum."""
+    """Return the worst day's proof and peak, the mean of each `mean_`, and the sum of the rest."""
     days = days_table(records).drop(columns="day")
     figures = {
         str(name): (max if name in _WORST_OF_DAYS else sum)(column.dropna().tolist())
         for name, column in days.items()
     }
+    figures |= {name: figures[name] / len(days) for name in figures if name.startswith("mean_")}
+    figures["seconds"] = sum(record.seconds for record in records)
     remarks: dict[str, Counter[str]] = defaultdict(Counter)
     for record in records:
         for remark, groups in record.remarks.items():

@@ -16,6 +16,8 @@ from cosim.results.comparison import Comparison
 from cosim.results.results import Results
 from cosim.results.study import StudyResults
 
+_MOST_ROWS_DRAWN = 100_000
+
 
 def run_sections(results: Results) -> list[Section]:
     """Return every section that a run has something for, in order."""
@@ -26,15 +28,23 @@ def run_sections(results: Results) -> list[Section]:
 
 def run_report(results: Results) -> str:
     """Return the page of one run."""
-    summary = results.summary
+    summary, drawn = results.summary, results.abridged(_MOST_ROWS_DRAWN)
+    sections = run_sections(drawn)
+    notes = [f"Note: {note}." for note in summary["notes"]]
+    if not summary["finished"]:
+        notes.insert(0, "The run broke off. These are the days that it finished.")
+    notes += [
+        f"Charts of the {name} show the first {days} days; the table's file holds all."
+        for name, days in drawn.tables.shortened.items()
+    ]
     return render_page(
         f"{summary['name']}: {summary['mechanism']}",
         wording.setting(summary),
-        run_sections(results),
+        sections,
         verdict=wording.verdict(summary),
         proven=summary["proven"],
         cards=wording.headline(summary),
-        notes=[f"Note: {note}." for note in summary["notes"]],
+        notes=notes,
     )
 
 

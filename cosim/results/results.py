@@ -1,70 +1,150 @@
 """The results of one run."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
 import pandas as pd
 
-from cosim.results.files import claim_folder, write_summary, write_tables, writing_to
+from cosim.results import files
 from cosim.results.record import RESULT_FORMAT, DayRecord, days_table, summarise
+from cosim.results.store import STORE, DayStore, StoredTables
+
+_BILL_LABELS = ["agent", "group", "type", "count", "flexible"]
+_ALWAYS_WHOLE_DAYS = 7
+
+
+class Tables(Mapping[str, pd.DataFrame]):
+    """The days' tables, joined when they are first asked for."""
+
+    def __init__(self, records: Sequence[DayRecord], most_rows: int | None = None) -> None:
+        """With `most_rows`, a table ends at the first day after a week that takes it past that."""
+        self._records, self._most_rows = records, most_rows
+        self._names = dict.fromkeys([*(name for each in records for name in each.tables), "days"])
+        self._joined: dict[str, pd.DataFrame] = {}
+        self.shortened: dict[str, int] = {}
+        """The number of days in each table that `most_rows` has cut."""
+
+    def __getitem__(self, name: str) -> pd.DataFrame:
+        if name not in self._names:
+            raise KeyError(name)
+        if name not in self._joined:
+            self._joined[name] = self._join(name)
+        return self._joined[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._names
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+    def parts(self, name: str) -> Iterator[pd.DataFrame]:
+        """Yield a table day by day, without holding it whole."""
+        if name == "days":
+            yield days_table(self._records)
+        yield from (each.tables[name] for each in self._records if name in each.tables)
+
+    def columns(self, name: str) -> list[str]:
+        """Return the columns that any day of a table has."""
+        days = [each.tables for each in self._records if name in each.tables]
+        found = [
+            each.columns[name] if isinstance(each, StoredTables) else list(each[name])
+            for each in days
+        ]
+        found = found or [list(self[name])]
+        return list(dict.fromkeys(str(each) for some in found for each in some))
+
+    def _join(self, name: str) -> pd.DataFrame:
+        parts: list[pd.DataFrame] = []
+        rows = 0
+        for part in self.parts(name):
+            rows += len(part)
+            if self._most_rows and rows > self._most_rows and len(parts) >= _ALWAYS_WHOLE_DAYS:
+                self.shortened[name] = len(parts)
+                break
+            parts.append(part)
+        return pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
 
 
 @dataclass(frozen=True, eq=False)
 class Results:
-    """A run's summary and tidy tables."""
+    """A run's summary and tidy tables. Those of a run with a folder are read from it on demand."""
 
     summary: dict[str, Any]
     """The contents of summary.json."""
-    tables: dict[str, pd.DataFrame] = field(repr=False)
+    tables: Tables = field(repr=False)
     """prices, dispatch, demand, schedules, ledger, bills, rounds, days, and any others."""
-    scenario_text: str = field(repr=False)
-    """The scenario as it was run, in YAML."""
+    _records: Sequence[DayRecord] = field(repr=False)
+    _manifest: Mapping[str, Any] = field(repr=False)
 
     @classmethod
-    def from_days(cls, records: Sequence[DayRecord], labels: dict[str, Any], text: str) -> Self:
-        """Join the days. `labels` are the summary's entries that do not come from them."""
+    def from_days(cls, records: Sequence[DayRecord], manifest: Mapping[str, Any]) -> Self:
+        """Join the days of the run that `manifest` describes."""
+        labels = manifest["labels"]
         summary = {"format": RESULT_FORMAT} | labels | summarise(records)
+        summary["notes"] = [*labels["notes"], *summary["notes"]]
+        summary["finished"] = len(records) == manifest["days"]
         target = summary["target_gap"]
         summary["proven"] = target is not None and summary["gap"] <= target
-        names = dict.fromkeys(name for record in records for name in record.tables)
-        tables = {
-            name: _joined([each.tables[name] for each in records if name in each.tables])
-            for name in names
-        }
-        return cls(summary, tables | {"days": days_table(records)}, text)
+        return cls(summary, Tables(records), records, manifest)
 
     @property
     def prices(self) -> pd.DataFrame:
         """The price of each market, carrier, node and step."""
         return self.tables["prices"]
 
-    @property
+    @cached_property
     def bills(self) -> pd.DataFrame:
         """What each agent paid less what it received, over all days and all its copies."""
-        daily = self.tables["bills"].drop(columns="day")
-        labels = ["agent", "group", "type", "count", "flexible"]
-        return daily.groupby(labels, sort=False, as_index=False).sum().set_index("agent")
+        days = (
+            day.drop(columns="day").set_index(_BILL_LABELS) for day in self.tables.parts("bills")
+        )
+        total = next(days)
+        for day in days:
+            total = total.add(day, fill_value=0.0)
+        return total.reset_index().set_index("agent")
 
     @property
     def missed_gap(self) -> bool:
         """Whether the mechanism was asked for a gap and did not reach it."""
         return self.summary["target_gap"] is not None and not self.summary["proven"]
 
+    def abridged(self, most_rows: int) -> Self:
+        """Return the results with long tables cut short, for drawing them in bounded memory."""
+        return type(self)(
+            self.summary, Tables(self._records, most_rows), self._records, self._manifest
+        )
+
     def save(self, folder: str | Path, *, overwrite: bool = False, report: bool = True) -> None:
-        """Write the tables, the scenario, the summary and report.html."""
-        from cosim.results.report import run_report  # Plotly takes a while to load.
-
+        """Write the results to a folder from which `open_results` reads them back."""
         folder = Path(folder)
-        claim_folder(folder, overwrite)
-        with writing_to(folder):
-            write_tables(self.tables, folder)
-            (folder / "resolved-scenario.yaml").write_text(self.scenario_text, encoding="utf-8")
-            write_summary(self.summary, folder)
+        files.claim_folder(folder, overwrite, [STORE, *map(files.file_name, self.tables)])
+        store = DayStore(folder)
+        if not self._is_stored_in(folder):
+            store.begin(self._manifest)
+            for day, record in enumerate(self._records):
+                store.add(day, record, None)
+        self.export(folder, report=report)
+
+    def export(self, folder: Path, *, report: bool = True) -> None:
+        """Write the joined tables, the scenario, the report and, last of all, the summary."""
+        with files.writing_to(folder):
+            for name in self.tables:
+                files.write_in_parts(
+                    folder, name, self.tables.columns(name), self.tables.parts(name)
+                )
+            files.write_text(folder / files.SCENARIO, self._manifest["scenario_text"])
             if report:
-                (folder / "report.html").write_text(run_report(self), encoding="utf-8")
+                from cosim.results.report import run_report  # Plotly takes a while to load.
 
+                files.write_text(folder / files.REPORT, run_report(self))
+            files.write_summary(self.summary, folder)
 
-def _joined(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
-    return pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
+    def _is_stored_in(self, folder: Path) -> bool:
+        tables = self._records[0].tables
+        return isinstance(tables, StoredTables) and tables.folder.parents[1] == folder.resolve()

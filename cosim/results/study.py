@@ -6,7 +6,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
-from cosim.results.files import claim_folder, write_summary, write_tables, writing_to
+from cosim.results.files import (
+    REPORT,
+    claim_folder,
+    write_summary,
+    write_tables,
+    write_text,
+    writing_to,
+)
 from cosim.results.record import RESULT_FORMAT
 
 if TYPE_CHECKING:
@@ -49,7 +56,12 @@ class StudyResults:
             for name, figure in self.figures.items()
         }
         labels = {"format": RESULT_FORMAT, "study": self.name, "source": self.source}
-        return labels | {"inputs": self.inputs, "figures": figures, "assumptions": self.assumptions}
+        return labels | {
+            "inputs": self.inputs,
+            "figures": figures,
+            "assumptions": self.assumptions,
+            "tables": list(self.tables),
+        }
 
     def save(self, folder: str | Path, *, overwrite: bool = False) -> None:
         """Write the tables, the summary and report.html."""
@@ -59,5 +71,5 @@ class StudyResults:
         claim_folder(folder, overwrite)
         with writing_to(folder):
             write_tables(self.tables, folder)
+            write_text(folder / REPORT, study_report(self))
             write_summary(self.summary, folder)
-            (folder / "report.html").write_text(study_report(self), encoding="utf-8")

@@ -8,6 +8,10 @@ COMPARISON_HEADERS = {
     "system_cost": "System cost",
     "net_cost": "Net of stores",
     "peak_kw": "Peak, kW",
+    "emissions_kg": "Emissions, kg",
+    "curtailed_kwh": "Curtailed, kWh",
+    "mean_indoor_c": "Indoors, °C",
+    "discomfort_kelvin_hours": "Discomfort, K·h",
     "max_regret": "Largest regret",
 }
 

@@ -1,111 +1,134 @@
-"""Run a scenario from its first day to its last, alone or under several mechanisms."""
+"""Run a scenario day by day, keeping each day in memory or storing it with a checkpoint."""
 
 import time
-from collections.abc import Callable, Mapping
-from importlib import metadata
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
-import cosim
-from cosim.core.errors import InfeasibleError
+from cosim.core.errors import CosimError, InputError
 from cosim.markets.clearing import Round
-from cosim.results.comparison import Comparison
+from cosim.results.files import SCENARIO, claim_folder, file_name
+from cosim.results.indicators import indicators
 from cosim.results.record import DayRecord
 from cosim.results.results import Results
-from cosim.simulation.document import yaml_text
+from cosim.results.store import STORE, DayStore
+from cosim.simulation.manifest import input_files, manifest_of, refuse_if_changed
 from cosim.simulation.model import Simulation
-from cosim.simulation.scenario import SCENARIO_FORMAT, Scenario
+from cosim.simulation.scenario import Scenario
 
 Progress = Callable[[str, int, int], None]
 """Told what is going on, how many parts of it are done, and how many there are."""
-
-_LIBRARIES = ("mesa", "pyomo", "highspy", "piqp", "pyscipopt", "numpy", "scipy", "pandas")
 
 
 def silent(activity: str, done: int, total: int) -> None:
     """Show no progress."""
 
 
-def run_scenario(scenario: Scenario, progress: Progress = silent) -> Results:
-    """Run every day, and return the results."""
-    started = time.perf_counter()
+@dataclass(frozen=True)
+class Destination:
+    """Where a run's results go, and what happens to any that are there."""
+
+    folder: Path
+    overwrite: bool = False
+    resume: bool = False
+    report: bool = True
+
+
+def run_scenario(
+    scenario: Scenario, progress: Progress = silent, destination: Destination | None = None
+) -> Results:
+    """Run every day that is not yet done, and return the results."""
+    manifest = manifest_of(scenario)
+    if destination is None:
+        return Results.from_days(list(_days(Simulation(scenario), progress)), manifest)
+    store, records = DayStore(destination.folder), []
+    if destination.resume and store.exists():
+        refuse_if_changed(store.manifest(), manifest, destination.folder)
+        manifest, records = store.manifest(), store.records()
+    else:
+        _claim(scenario, destination, store, ["prices"])
+    try:
+        if len(records) < scenario.time.days:
+            _run_into(store, records, scenario, manifest, destination, progress)
+    except CosimError as error:
+        if not records:
+            raise
+        with suppress(CosimError):  # On a full disk the stored days are all that can be kept.
+            Results.from_days(records, manifest).export(
+                destination.folder, report=destination.report
+            )
+        kept = f"Day {len(records)} and all before it are kept in {destination.folder}"
+        raise type(error)(f"{error} {kept}; --resume goes on from there.") from None
+    progress("writing the results", len(records), len(records))
+    results = Results.from_days(records, manifest)
+    results.export(destination.folder, report=destination.report)
+    return results
+
+
+def _run_into(
+    store: DayStore,
+    records: list[DayRecord],
+    scenario: Scenario,
+    manifest: dict[str, Any],
+    destination: Destination,
+    progress: Progress,
+) -> None:
     simulation = Simulation(scenario)
+    if records:
+        _restore(simulation, store.checkpoint(len(records) - 1))
+    for record in _days(simulation, progress):
+        if not records:
+            # Earlier results stay until there is something to put in their place.
+            _claim(scenario, destination, store, record.tables)
+            store.begin(manifest)
+        records.append(store.add(len(records), record, _checkpoint(simulation)))
+
+
+def _days(simulation: Simulation, progress: Progress) -> Iterator[DayRecord]:
+    scenario = simulation.scenario
     name, days = scenario.market.mechanism, scenario.time.days
 
+    def show(detail: str = "") -> None:
+        progress(f"{name}, day {simulation.day + 1}{detail}", simulation.day, days)
+
     def show_round(standing: Round) -> None:
-        progress(f"{name}, day {simulation.day + 1}, gap {standing.gap:.1e}", simulation.day, days)
+        show(f", gap {standing.gap:.1e}")
 
     simulation.operator.on_round = show_round
-    records: list[DayRecord] = []
     while simulation.running:
-        progress(f"{name}, day {simulation.day + 1}", simulation.day, days)
+        show()
+        started = time.perf_counter()
         simulation.step()
-        assert simulation.record is not None
-        records.append(simulation.record)
-    progress(name, days, days)
-    labels = _labels(scenario) | {"seconds": time.perf_counter() - started}
-    return Results.from_days(records, labels, _resolved_text(scenario))
+        record, simulation.record = simulation.record, None
+        assert record is not None
+        figures = record.figures | indicators(record.tables, scenario.time.step_minutes / 60)
+        yield replace(record, figures=figures, seconds=time.perf_counter() - started)
 
 
-def compare_mechanisms(
-    scenario: Scenario, rivals: Mapping[str, Mapping[str, Any]], progress: Progress = silent
-) -> Comparison:
-    """Run the scenario under each set of changes to `market`."""
-    variants = {
-        name: scenario.changed({f"market.{key}": value for key, value in changes.items()})
-        for name, changes in rivals.items()
-    }
-    runs, failures = {}, {}
-    for name, variant in variants.items():
-        try:
-            runs[name] = run_scenario(variant, progress)
-        except InfeasibleError as error:
-            # That a baseline overloads the supply is a finding. That no optimum exists is not.
-            if variant.market.seeks_optimum:
-                raise
-            failures[name] = str(error)
-    if not runs:
-        raise InfeasibleError("\n".join(f"{name}: {why}" for name, why in failures.items()))
-    return Comparison(runs, failures)
+def _checkpoint(simulation: Simulation) -> dict[str, Any]:
+    states = {participant.name: participant.states for participant in simulation.participants}
+    return {"day": simulation.day, "participants": states, "operator": simulation.operator.state}
 
 
-def _labels(scenario: Scenario) -> dict[str, Any]:
-    market, clock = scenario.market, scenario.time
-    return {
-        "name": scenario.name,
-        "mechanism": market.mechanism,
-        "currency": scenario.currency,
-        "start": clock.start.isoformat(),
-        "step_minutes": clock.step_minutes,
-        "timezone": clock.timezone,
-        "seed": scenario.seed,
-        "agent_types": scenario.agent_types,
-        "target_gap": market.gap if market.seeks_optimum else None,
-        "versions": _versions(),
-    }
+def _restore(simulation: Simulation, checkpoint: dict[str, Any]) -> None:
+    simulation.day = checkpoint["day"]
+    simulation.operator.state = checkpoint["operator"]
+    for participant in simulation.participants:
+        participant.states = checkpoint["participants"][participant.name]
 
 
-def _versions() -> dict[str, str]:
-    return {"energy-cosim": cosim.__version__} | {
-        name: metadata.version(name) for name in _LIBRARIES
-    }
-
-
-def _resolved_text(scenario: Scenario) -> str:
-    """Return the scenario with all changes in it, in a form that runs again from any folder."""
-    document = scenario.document
-
-    def anchored(value: Any) -> Any:
-        if isinstance(value, list):
-            return [anchored(item) for item in value]
-        if not isinstance(value, dict):
-            return value
-        return {
-            key: str((document.folder / item).resolve())
-            if key == "file" and isinstance(item, str)
-            else anchored(item)
-            for key, item in value.items()
-        }
-
-    versions = ", ".join(f"{name} {version}" for name, version in _versions().items())
-    data = {"format": SCENARIO_FORMAT, "seed": scenario.seed} | anchored(document.data)
-    return f"# Run with {versions}.\n{yaml_text(data)}"
+def _claim(
+    scenario: Scenario, destination: Destination, store: DayStore, tables: Iterable[str]
+) -> None:
+    folder, names = destination.folder, [SCENARIO, *map(file_name, [*tables, "days"])]
+    for path in input_files(scenario).values():
+        if path.parent == folder.resolve() and path.name in names:
+            raise InputError(f"The results would replace the input {path}. Choose another folder.")
+    if store.exists() and not destination.overwrite:
+        raise InputError(
+            f"{folder} already holds results ({STORE}). Choose another folder, add --resume to "
+            "finish that run, or add --overwrite to replace it."
+        )
+    claim_folder(folder, destination.overwrite, names)

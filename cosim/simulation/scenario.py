@@ -117,7 +117,7 @@ def _check_together(members: tuple[Member, ...], entries: list[Any], faults: Fau
     specs = [member.spec for member in members]
     groups = {member.spec.name: member.group for member in members}
     numbers = {str(entry["name"]): number for number, entry in enumerate(entries)}
-    for kind in dict.fromkeys(map(type, specs)):
+    for kind in dict.fromkeys(type(spec) for spec in specs):
         for name, key, message in kind.faults_among(specs):
             faults.add(("agents", numbers[groups[name]], key), message, name)
     faults.raise_if_any()

@@ -1,0 +1,140 @@
+"""The finished days of a run on disk: each is there whole, with its checkpoint, or not at all."""
+
+import json
+import shutil
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from cosim.core.errors import InputError
+from cosim.results import files
+from cosim.results.record import RESULT_FORMAT, DayRecord
+
+STORE = "finished-days"
+_MANIFEST, _DAY, _CHECKPOINT = "run.json", "day.json", "checkpoint.json"
+
+
+class DayStore:
+    """A folder with the run's manifest, and one folder of plain data for each day."""
+
+    def __init__(self, results_folder: Path) -> None:
+        self.results_folder = results_folder
+        self._folder = results_folder / STORE
+
+    def exists(self) -> bool:
+        """Whether a run has finished a day here."""
+        return self._day_folder(0).is_dir()
+
+    def manifest(self) -> dict[str, Any]:
+        """Return what the run was started with."""
+        return read_json(self._folder / _MANIFEST)
+
+    def records(self) -> list[DayRecord]:
+        """Return the finished days. Their tables stay on disk until they are asked for."""
+        records: list[DayRecord] = []
+        while self._day_folder(len(records)).is_dir():
+            records.append(self._record(len(records)))
+        return records
+
+    def checkpoint(self, day: int) -> dict[str, Any]:
+        """Return the state after a day, counted from 0. Only the last day's is kept."""
+        return read_json(self._day_folder(day) / _CHECKPOINT)
+
+    def begin(self, manifest: Mapping[str, Any]) -> None:
+        """Start a new run in place of any earlier one."""
+        self.discard()
+        with files.writing_to(self._folder):
+            files.write_text(self._folder / _MANIFEST, _json(manifest))
+
+    def discard(self) -> None:
+        """Remove the files of an earlier run, and no others."""
+        earlier = self._table_files()
+        discarded = self.results_folder / f".{STORE}.discarded"
+        with files.writing_to(self.results_folder):
+            for name in (files.SUMMARY, files.REPORT, *earlier):
+                (self.results_folder / name).unlink(missing_ok=True)
+            shutil.rmtree(discarded, ignore_errors=True)
+            if self._folder.exists():
+                # Renamed first, so that being killed now cannot leave some of its days behind.
+                shutil.rmtree(self._folder.rename(discarded))
+
+    def add(self, day: int, record: DayRecord, checkpoint: Mapping[str, Any] | None) -> DayRecord:
+        """Store a day, and return its record with the tables left on disk."""
+        scratch = self._folder / ".partial"
+        contents = {key: value for key, value in vars(record).items() if key != "tables"}
+        contents["columns"] = {name: list(table.columns) for name, table in record.tables.items()}
+        with files.writing_to(self.results_folder):
+            shutil.rmtree(scratch, ignore_errors=True)
+            scratch.mkdir()
+            for name, table in record.tables.items():
+                table.to_parquet(scratch / f"{name}.parquet", index=False)
+                files.flush(scratch / f"{name}.parquet")
+            files.write_text(scratch / _DAY, _json(contents))
+            if checkpoint is not None:
+                files.write_text(scratch / _CHECKPOINT, _json(checkpoint))
+            scratch.rename(self._day_folder(day))
+            (self._day_folder(day - 1) / _CHECKPOINT).unlink(missing_ok=True)
+        return self._record(day)
+
+    def _day_folder(self, day: int) -> Path:
+        return self._folder / f"{day + 1:05d}"
+
+    def _record(self, day: int) -> DayRecord:
+        contents = read_json(self._day_folder(day) / _DAY)
+        del contents["format"]
+        tables = StoredTables(self._day_folder(day), contents.pop("columns"))
+        return DayRecord(**contents, tables=tables)
+
+    def _table_files(self) -> set[str]:
+        return {files.file_name(path.stem) for path in self._folder.glob("*/*.parquet")}
+
+
+class StoredTables(Mapping[str, pd.DataFrame]):
+    """One day's tables, read each time that they are asked for."""
+
+    def __init__(self, folder: Path, columns: dict[str, list[str]]) -> None:
+        self.folder = folder.resolve()
+        self.columns = columns
+
+    def __getitem__(self, name: str) -> pd.DataFrame:
+        if name not in self.columns:
+            raise KeyError(name)
+        path = self.folder / f"{name}.parquet"
+        try:
+            # Arrow's threads each keep memory of their own, and a day's table is small.
+            return pd.read_parquet(path, use_threads=False)
+        except (OSError, ValueError) as error:
+            raise _damaged(path, error) from None
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.columns
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.columns)
+
+    def __len__(self) -> int:
+        return len(self.columns)
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    """Read a stored file, checking that this release knows its format."""
+    try:
+        contents: dict[str, Any] = json.loads(path.read_text(encoding="utf-8"))
+        newer = contents["format"] > RESULT_FORMAT
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise _damaged(path, error) from None
+    if newer:
+        raise InputError(f"{path} was written by a later release. Upgrade energy-cosim to open it.")
+    return contents
+
+
+def _damaged(path: Path, error: Exception) -> InputError:
+    reason = getattr(error, "strerror", None) or "it is damaged"
+    return InputError(f"Cannot read {path}: {reason}. Restore it, or run again with --overwrite.")
+
+
+def _json(contents: Mapping[str, Any]) -> str:
+    """Python writes floats so that they read back to the last bit, which resuming relies on."""
+    return json.dumps({"format": RESULT_FORMAT, **contents}, default=lambda each: each.tolist())

@@ -1,0 +1,101 @@
+"""What a run was started with: enough to label its results, and to refuse resuming another."""
+
+import hashlib
+from collections.abc import Iterator, Mapping
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import cosim
+from cosim.core.errors import InputError
+from cosim.simulation.document import yaml_text
+from cosim.simulation.scenario import SCENARIO_FORMAT, Scenario
+
+_LIBRARIES = ("mesa", "pyomo", "highspy", "piqp", "pyscipopt", "numpy", "scipy", "pandas")
+
+
+def manifest_of(scenario: Scenario) -> dict[str, Any]:
+    """Return the manifest, as plain data."""
+    market, clock = scenario.market, scenario.time
+    versions = {"energy-cosim": cosim.__version__} | {
+        each: metadata.version(each) for each in _LIBRARIES
+    }
+    labels = {
+        "name": scenario.name,
+        "mechanism": market.mechanism,
+        "currency": scenario.currency,
+        "start": clock.start.isoformat(),
+        "step_minutes": clock.step_minutes,
+        "timezone": clock.timezone,
+        "seed": scenario.seed,
+        "agent_types": scenario.agent_types,
+        "target_gap": market.gap if market.seeks_optimum else None,
+        "versions": versions,
+        "notes": list(getattr(scenario, "notes", ())),
+    }
+    data = {"format": SCENARIO_FORMAT, "seed": scenario.seed} | scenario.document.data
+    paths = input_files(scenario)
+    header = ", ".join(f"{name} {version}" for name, version in versions.items())
+    digests = {name: _digest(path) for name, path in paths.items()}
+    return {
+        "labels": labels,
+        "days": clock.days,
+        # Paths are absolute in the text, so that it runs again from any folder.
+        "scenario_text": f"# Run with {header}.\n{yaml_text(_with_files(data, paths))}",
+        # Files count by their contents, so that a run can be moved and still be resumed.
+        "identity": _with_files(data, digests),
+    }
+
+
+def input_files(scenario: Scenario) -> dict[str, Path]:
+    """Return the path of each file that the scenario names, by how it is written."""
+    document = scenario.document
+    return {name: (document.folder / name).resolve() for name in _file_names(document.data)}
+
+
+def refuse_if_changed(stored: Mapping[str, Any], current: Mapping[str, Any], folder: Path) -> None:
+    """Raise `InputError`, naming the first key that differs, unless both are the same scenario."""
+    keys = _first_difference(stored["identity"], current["identity"])
+    if keys is not None:
+        what = "the contents of the file in " * (keys[-1:] == ["file"]) + ".".join(keys)
+        raise InputError(
+            f"Cannot resume {folder}: {what} has changed since that run. Undo the change, choose "
+            "another folder, or start again with --overwrite."
+        )
+
+
+def _file_names(value: Any) -> Iterator[str]:
+    if isinstance(value, dict) and isinstance(value.get("file"), str):
+        yield value["file"]
+    if isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _file_names(item)
+
+
+def _with_files(value: Any, files: Mapping[str, object]) -> Any:
+    if isinstance(value, list):
+        return [_with_files(item, files) for item in value]
+    if not isinstance(value, dict):
+        return value
+    named = {"file": str(files[value["file"]])} if isinstance(value.get("file"), str) else {}
+    return {key: _with_files(item, files) for key, item in value.items()} | named
+
+
+def _digest(path: Path) -> str:
+    """A file may be absent: one under another mechanism's key, or one read and then removed."""
+    if not path.is_file():
+        return "absent"
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _first_difference(old: Any, new: Any) -> list[str] | None:
+    if isinstance(old, list) and isinstance(new, list):
+        old, new = dict(enumerate(old)), dict(enumerate(new))
+    if not (isinstance(old, dict) and isinstance(new, dict)):
+        return None if old == new or repr(old) == repr(new) else []
+    for key in old | new:
+        below = _first_difference(old.get(key), new.get(key))
+        if below is not None:
+            return [str(key), *below]
+    return None
