@@ -44,6 +44,8 @@ def known_timezone(name: str) -> str:
     return name
 
 
+Knowledge = Literal["day_ahead", "intraday", "actual"]
+"""What is known of a day: the forecast at gate closure, its update, or what happened."""
 ClockTime = Annotated[int, BeforeValidator(minute_of_day, json_schema_input_type=str)]
 
 
@@ -54,6 +56,8 @@ class Window:
     index: pd.DatetimeIndex
     step_minutes: int
     committed_steps: int
+    knowledge: Knowledge = "actual"
+    """Which version of a forecast series it sees."""
 
     @cached_property
     def steps(self) -> int:

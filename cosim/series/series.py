@@ -1,6 +1,7 @@
 """The type of every parameter that may vary over time."""
 
 import math
+import zlib
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -14,7 +15,8 @@ from pydantic_core import core_schema
 from cosim.core.arrays import Floats
 from cosim.core.clock import Window, known_timezone
 from cosim.core.errors import InputError, suggest
-from cosim.core.spec import Count, Number, Spec
+from cosim.core.spec import Count, Number, Share, Spec
+from cosim.series.forecast import Blurred, Forecast, Sampler
 from cosim.series.reading import checked, read_series
 from cosim.series.reference import Quantity, Reference
 from cosim.series.sources import Daily, Recorded, Source
@@ -28,6 +30,7 @@ class SeriesContext:
 
     folder: Path = field(default_factory=Path)
     horizon: Window | None = None
+    seed: int = 0
     named: dict[str, "Series"] = field(default_factory=dict)
     _shared: dict[Hashable, Any] = field(default_factory=dict)
 
@@ -58,7 +61,7 @@ class Series:
     def __get_pydantic_core_schema__(cls, _: Any, handler: GetCoreSchemaHandler) -> Any:
         written = float | list[float] | FileForm | ValuesForm | ReferenceForm | NamedForm
         return core_schema.with_info_plain_validator_function(
-            _validate, json_schema_input_schema=handler.generate_schema(written)
+            _validate, json_schema_input_schema=handler.generate_schema(written | ForecastForm)
         )
 
 
@@ -178,11 +181,51 @@ class NamedForm(Form):
         return Series(named.source, named.scale * self.scale)
 
 
+class ForecastForm(Form):
+    """A series with forecast errors. Only the mechanism `staged` sees the forecasts."""
+
+    actual: Any
+    """What happens, as any other series."""
+    day_ahead: Any = None
+    """The forecast at gate closure, as a series. By default it is made from `day_ahead_error`."""
+    intraday: Any = None
+    """The updated forecast, as a series. By default it is made from `intraday_error`."""
+    day_ahead_error: Share = 0.0
+    """The relative standard deviation of a synthetic forecast at gate closure."""
+    intraday_error: Share = 0.0
+    """The part of that error which is left after the update."""
+    persistence_hours: Annotated[Count, Field(le=168)] = 6
+    """How long a synthetic error lasts."""
+
+    def series(self, context: SeriesContext) -> Series:
+        """Read the versions that are given, and make the others."""
+        if self.day_ahead is None and self.intraday_error > self.day_ahead_error:
+            raise InputError("intraday_error must not be above day_ahead_error. Lower it")
+        actual = _read(self.actual, context).on
+        intraday = self._version(self.intraday, actual, self.intraday_error, 0, context)
+        further = math.sqrt(max(self.day_ahead_error**2 - self.intraday_error**2, 0.0))
+        day_ahead = self._version(self.day_ahead, intraday, further, 1, context)
+        forecast = Forecast({"actual": actual, "intraday": intraday, "day_ahead": day_ahead})
+        return Series(forecast, self.scale)
+
+    def _version(
+        self, written: Any, better: Sampler, deviation: float, stream: int, context: SeriesContext
+    ) -> Sampler:
+        if written is None:
+            seeds = (context.seed, stream, zlib.crc32(repr(self.actual).encode()))
+            return Blurred(better, deviation, self.persistence_hours, seeds)
+        given = _read(written, context)
+        if context.horizon is not None:
+            given.on(context.horizon)
+        return given.on
+
+
 _FORMS: dict[str, type[Form]] = {
     "file": FileForm,
     "values": ValuesForm,
     "reference": ReferenceForm,
     "use": NamedForm,
+    "actual": ForecastForm,
 }
 
 

@@ -94,7 +94,7 @@ def read_scenario(document: Document) -> Scenario:
     seed = 0
     with faults.at(()):
         outline = Outline.model_validate(data)
-        seed = outline.seed
+        seed = context.seed = outline.seed
     if "time" in data:
         with faults.at(("time",)):
             clock = Clock.model_validate(data["time"])
