@@ -24,6 +24,7 @@ from cosim.markets.lagrangian.settings import RoundSettings
 from cosim.markets.lagrangian.subgradient import Subgradient
 from cosim.markets.lagrangian.whole import whole_allocation
 from cosim.markets.operator import Operator
+from cosim.markets.representation import represented
 
 _MOST_RESPONDERS = 300
 # The proof works the gap out again, and must not land a rounding error above the target.
@@ -55,7 +56,7 @@ class RoundsOperator(Operator[RoundSettings]):
     def clear(self, window: Window, traders: Sequence[Trader]) -> Clearing:
         """Hold rounds until the gap is reached, and commit the best schedule."""
         book, private = open_book(window, traders)
-        search = Search(book, grouped(private, _MOST_RESPONDERS), self.ask)
+        search = Search(book, grouped(represented(private, traders), _MOST_RESPONDERS), self.ask)
         update, rounds = self._update(), []
         for _ in islice(
             update.rounds(search, self._first_prices(search)), self.settings.max_rounds
