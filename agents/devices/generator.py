@@ -7,10 +7,11 @@ import pyomo.environ as pyo
 from pydantic import ValidationInfo, field_validator
 
 from cosim.agents.devices.device import Block, Device, Inputs, Ports, State
+from cosim.agents.devices.fuel import add_emissions
 from cosim.core.clock import Window
 from cosim.core.protocols import ELECTRICITY
 from cosim.core.registry import register
-from cosim.core.spec import Positive
+from cosim.core.spec import NonNegative, Positive
 from cosim.core.units import KWH_PER_MWH
 from cosim.series.series import Series, Within
 
@@ -34,6 +35,8 @@ class Generator(Device):
     """Whether all that is available must be produced."""
     carrier: str = ELECTRICITY
     """What it produces."""
+    emissions_kg_per_mwh: NonNegative = 0
+    """The CO₂ from a MWh of output."""
 
     @field_validator("cost_at_capacity_per_mwh")
     @classmethod
@@ -54,6 +57,7 @@ class Generator(Device):
             "least_kw": available_kw * self.must_run,
             "available_kw": available_kw,
             "cost_per_mwh": bottom,
+            "emissions_kg_per_mwh": self.emissions_kg_per_mwh,
             "slope_per_mwh_kw": (top - bottom) / self.capacity_kw,
         }
 
@@ -63,6 +67,7 @@ class Generator(Device):
         block.output_kw = pyo.Var(
             block.steps, bounds=lambda _, step: (block.least_kw[step], block.available_kw[step])
         )
+        add_emissions(block, list(block.output_kw.values()))
         cost = [
             (block.cost_per_mwh[step] * output + block.slope_per_mwh_kw[step] * output**2 / 2)
             * (block.step_hours / KWH_PER_MWH)

@@ -1,0 +1,61 @@
+"""A combined heat and power unit that makes both in a fixed ratio."""
+
+from typing import Annotated, Self
+
+import pyomo.environ as pyo
+from pydantic import model_validator
+
+from cosim.agents.devices.device import Block, Device, Ports
+from cosim.agents.devices.fuel import add_emissions, priced
+from cosim.core.protocols import ELECTRICITY, HEAT
+from cosim.core.registry import register
+from cosim.core.spec import Efficiency, NonNegative, Positive
+from cosim.series.series import Series, Within
+
+# Efficiencies refer to the lower heating value, which a condensing unit exceeds by up to this.
+_HIGHEST_TOTAL_EFFICIENCY = 1.15
+
+
+@register("chp")
+class CombinedHeatAndPower(Device):
+    """A back-pressure unit or gas engine. Fuel f gives η_e·f of electricity and η_h·f of heat."""
+
+    bids = True
+    supplies = True
+
+    fuel_kw: Positive
+    """The largest fuel input."""
+    electric_efficiency: Efficiency = 0.35
+    """The share η_e of the fuel that becomes electricity."""
+    heat_efficiency: Efficiency = 0.5
+    """The share η_h of the fuel that becomes heat."""
+    fuel_price_per_mwh: Series
+    """What a MWh of fuel costs, with taxes and upkeep."""
+    emissions_kg_per_mwh: NonNegative = 0
+    """The CO₂ from a MWh of fuel. Natural gas gives about 200."""
+    availability: Annotated[Series, Within(0, 1)] = Series.constant(1)
+    """The usable share of `fuel_kw`."""
+
+    @model_validator(mode="after")
+    def _makes_no_energy(self) -> Self:
+        total = self.electric_efficiency + self.heat_efficiency
+        if total > _HIGHEST_TOTAL_EFFICIENCY:
+            raise ValueError(
+                f"electric_efficiency and heat_efficiency add up to {total:g}, which is more "
+                "than the fuel holds. Lower one"
+            )
+        return self
+
+    @classmethod
+    def build(cls, block: Block) -> Ports:
+        """Choose the fuel input."""
+        block.input_kw = pyo.Var(
+            block.steps, bounds=lambda _, step: (0, block.fuel_kw * block.availability[step])
+        )
+        fuel_kw = list(block.input_kw.values())
+        add_emissions(block, fuel_kw)
+        demand_kw = {
+            ELECTRICITY: [-block.electric_efficiency * each for each in fuel_kw],
+            HEAT: [-block.heat_efficiency * each for each in fuel_kw],
+        }
+        return Ports(demand_kw, priced(block, block.fuel_price_per_mwh, fuel_kw))
