@@ -50,8 +50,10 @@ def _load(program: Program, scale: float, limits: SearchLimits) -> Any:
         _local.highs = highspy.Highs()
         _local.highs.setOptionValue("output_flag", False)
     highs, matrix = _local.highs, program.matrix
-    # The limit is compared with the instance's time over all its solves.
-    highs.setOptionValue("time_limit", highs.getRunTime() + limits.seconds)
+    # The simplex method compares the limit with the instance's time over all its solves. An
+    # integer search has a clock of its own.
+    spent = highs.getRunTime() if program.integer is None else 0.0
+    highs.setOptionValue("time_limit", spent + limits.seconds)
     integer = np.zeros(program.size, np.int32)
     if program.integer is not None:
         integer[program.integer] = 1

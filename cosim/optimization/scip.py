@@ -1,4 +1,4 @@
-"""Mixed-integer programs with a convex quadratic objective, by SCIP."""
+"""Mixed-integer programs with a linear or convex quadratic objective, by SCIP."""
 
 from typing import Any
 
@@ -10,7 +10,7 @@ from cosim.optimization.solution import NoSolutionError, SearchLimits, Solution
 
 
 def solve_integer_quadratic(program: Program, limits: SearchLimits) -> Solution:
-    """Solve a program that has both integers and a quadratic term."""
+    """Solve a program with integers. It may have a quadratic term, which HiGHS cannot take."""
     model, variables = scip_model(program, limits)
     model.optimize()
     if model.getStatus() == "infeasible":

@@ -33,9 +33,7 @@ def solve(
     if _is_separable(program):
         return _solve_separable(program)
     if program.integer is not None:
-        if program.hessian is None:
-            return solve_linear(program, limits)
-        return solve_integer_quadratic(program, limits)
+        return _solve_integer(program, limits)
     if program.hessian is None and not interior:
         with suppress(SolverError):
             return solve_linear(program, limits, basis)
@@ -50,6 +48,34 @@ def solve_with_duals(program: Program, limits: SearchLimits = _DEFAULT_LIMITS) -
     priced = solve(program.with_integers_fixed(solution.plan), interior=True)
     bound = solution.objective - solution.doubt
     return replace(priced, doubt=max(priced.objective - bound, 0.0))
+
+
+def _solve_integer(program: Program, limits: SearchLimits) -> Solution:
+    """Where a search fails, or ends without a plan, the other solver may well find one."""
+    try:
+        first = solve_linear if program.hessian is None else solve_integer_quadratic
+        return first(program, limits)
+    except SolverError as error:
+        try:
+            second = solve_integer_quadratic if program.hessian is None else _linearised
+            return second(program, limits)
+        except SolverError as again:
+            raise SolverError(f"{error}, and then {again}") from None
+
+
+def _linearised(program: Program, limits: SearchLimits) -> Solution:
+    """Let HiGHS choose the integers on the objective's tangent at the relaxed optimum.
+
+    The tangent lies below a convex objective, so its bound holds for the program itself.
+    """
+    assert program.hessian is not None
+    relaxed = _solve_convex(replace(program, integer=None), limits)
+    slope = program.cost + program.hessian @ relaxed.plan
+    constant = relaxed.objective - float(slope @ relaxed.plan)
+    whole = solve_linear(replace(program, cost=slope, hessian=None, constant=constant), limits)
+    best = _solve_convex(program.with_integers_fixed(whole.plan), limits)
+    doubt = best.objective - (whole.objective - whole.doubt)
+    return Solution(best.plan, best.objective, doubt=max(doubt, 0.0))
 
 
 def _solve_convex(program: Program, limits: SearchLimits) -> Solution:
