@@ -13,6 +13,7 @@ from cosim.core.errors import InputError
 from cosim.core.protocols import Bus
 
 Port = str | Bus
+_NUMBERS = (float, int, np.ndarray, np.number)
 
 
 @dataclass
@@ -42,7 +43,7 @@ class Assembly:
 
 def is_number(value: Any) -> bool:
     """Whether an input becomes a mutable parameter, or else is part of the block's shape."""
-    return isinstance(value, float | int | np.ndarray | np.number) and not isinstance(value, bool)
+    return isinstance(value, _NUMBERS) and not isinstance(value, bool)
 
 
 def assemble(

@@ -1,28 +1,26 @@
 """One compiled template for all agents of the same shape, and one agent's numbers in it."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
-from typing import Any
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
 
 from cosim.agents.agent_type import AgentType
+from cosim.agents.appraisal import Appraisal
 from cosim.agents.blocks import Assembly, assemble, is_number
 from cosim.agents.devices.device import Device, Inputs, State
-from cosim.core.arrays import Floats
+from cosim.agents.problem import Problem
 from cosim.core.clock import Window
 from cosim.core.errors import InputError
-from cosim.core.program import Program
-from cosim.core.protocols import Bus, Offer
+from cosim.core.protocols import Bus
 from cosim.optimization.template import Template
 
 _InputShapes = tuple[tuple[str, bool, Hashable], ...]
 
 
-@dataclass(frozen=True)
-class Shape:
+class Shape(NamedTuple):
     """All that a Pyomo block depends on. Agents of one shape differ in numbers alone."""
 
     devices: tuple[tuple[str, type[Device], _InputShapes], ...]
@@ -62,7 +60,18 @@ class AgentTemplate:
             if port in assembly.demand_kw
         }
         """The schedule's row for each device's demand at each traded port."""
+        self.own_rows = {
+            name: [
+                (variable, row) for row, (owner, variable) in enumerate(outputs) if owner == name
+            ]
+            for name in assembly.ports
+        }
+        """The variables of each device, with their rows in a schedule."""
         problem.tape.finish()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A worker gets the arrays without the Pyomo model, and so needs no device's code."""
+        return vars(self) | {"model": None}
 
 
 def _blank(shapes: _InputShapes) -> Inputs:
@@ -89,56 +98,41 @@ def _outputs(model: Any, assembly: Assembly) -> dict[tuple[str, str], list[Any]]
 _template_of = lru_cache(maxsize=256)(AgentTemplate)
 
 
-class CompiledAgent:
-    """One agent's problem for one window, as arrays."""
+class CompiledAgent(Problem):
+    """One agent's problem for one window, with the devices and inputs that it was made from."""
+
+    appraisal: Appraisal | None = None
+    """The figures of a plan, where a cohort has worked them out already."""
 
     def __init__(self, spec: AgentType, window: Window, states: Mapping[str, State]) -> None:
-        self.spec, self.window = spec, window
+        self.spec = spec
         self.devices = spec.devices()
         self.inputs = {
             name: each.inputs(window, states[name]) for name, each in self.devices.items()
         }
-        self.template = _template_of(self._shape())
-        numbers = [
-            np.ravel(value) if isinstance(value, np.ndarray) else (value,)
-            for inputs in self.inputs.values()
-            for value in inputs.values()
-            if is_number(value)
-        ]
-        self.values = self.template.problem.tape.evaluate(np.concatenate([np.zeros(0), *numbers]))
-        if np.isnan(self.values).any():
-            raise InputError(f"agent '{spec.name}': a coefficient is not a number. Check its keys.")
-        self.buses = tuple(spec.bus(port) for port in self.template.ports)
-        if not self.buses:
-            raise InputError(f"agent '{spec.name}' trades nothing. Give it a device that does.")
-
-    @cached_property
-    def offer(self) -> Offer:
-        """The whole problem, with own costs and penalties as its objective."""
-        template, values = self.template, self.values
-        program = template.problem.program(values, template.objective)
-        demand = template.demand
-        return Offer(
-            program, self.buses, demand.matrix(values), demand.constants(values), self.spec.count
-        )
-
-    def habit_program(self) -> Program:
-        """Return the problem whose solution is the agent's habit."""
-        return self.template.problem.program(self.values, self.template.habit)
-
-    def schedule(self, plan: Floats) -> Floats:
-        """Return a row for each of the template's labels, over the window's steps."""
-        return self.template.outputs.at(self.values, plan).reshape(-1, self.window.steps)
-
-    def _shape(self) -> Shape:
+        numbers: list[Any] = []
         devices = tuple(
-            (name, type(self.devices[name]), tuple(map(_input_shape, inputs.items())))
+            (name, type(self.devices[name]), _split(inputs, numbers))
             for name, inputs in self.inputs.items()
         )
-        window = self.window
-        return Shape(devices, self.spec.private_carriers(), window.steps, window.step_hours)
+        shape = Shape(devices, spec.private_carriers(), window.steps, window.step_hours)
+        template = _template_of(shape)
+        buses = tuple(map(spec.bus, template.ports))
+        if not buses:
+            raise InputError(f"agent '{spec.name}' trades nothing. Give it a device that does.")
+        super().__init__(spec.name, spec.count, window, template, np.array(numbers, float), buses)
 
 
-def _input_shape(item: tuple[str, Any]) -> tuple[str, bool, Hashable]:
-    name, value = item
-    return (name, True, getattr(value, "shape", ())) if is_number(value) else (name, False, value)
+def _split(inputs: Inputs, numbers: list[Any]) -> _InputShapes:
+    """Add the inputs' numbers to `numbers`, and return all else about them."""
+    shapes: list[tuple[str, bool, Hashable]] = []
+    for name, value in inputs.items():
+        if isinstance(value, np.ndarray):
+            numbers += value.ravel().tolist()
+            shapes.append((name, True, value.shape))
+        elif type(value) is float or is_number(value):
+            numbers.append(value)
+            shapes.append((name, True, ()))
+        else:
+            shapes.append((name, False, value))
+    return tuple(shapes)

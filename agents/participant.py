@@ -1,6 +1,5 @@
 """The Mesa agent that owns devices, answers signals and carries out what is cleared."""
 
-from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -10,6 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from cosim.agents.agent_type import AgentType
+from cosim.agents.appraisal import Appraisal
 from cosim.agents.blocks import Assembly, assemble
 from cosim.agents.compiled import CompiledAgent
 from cosim.agents.devices.device import Block, State
@@ -113,43 +113,66 @@ class Participant(mesa.Agent):  # type: ignore[misc]
 
     def committed(self) -> Answer:
         """Return the adopted plan's demand and cost."""
+        if known := self._appraisal():
+            return Answer(-1, self.count * known.demand_kw, self.count * known.objective)
         return self._answer_for(self._adopted(), -1, 0.0)
 
     def regret(self, prices: Prices) -> float:
         """Return what one copy would gain by leaving the adopted plan, solving afresh."""
         if not self.spec.flexible:
             return 0.0
+        if (known := self._appraisal()) and known.prices is prices:
+            return known.regret
         priced = self.compiled.offer.at_prices(prices, self.compiled.window.step_hours)
         best = self._responses.to_prices(prices)
         return priced.objective(self._adopted()) - (best.objective - best.doubt)
 
     def violation(self) -> float:
         """Return the most by which the adopted plan breaks one of its own limits."""
+        if known := self._appraisal():
+            return known.violation
         return self.compiled.offer.program.violation(self._adopted())
 
     def deliver(self) -> Delivery:
         """Carry out the committed steps of the adopted plan, and move its state on."""
-        compiled, plan = self.compiled, self._adopted()
-        template, steps = compiled.template, compiled.window.committed_steps
-        schedule = compiled.schedule(plan)[:, :steps]
+        compiled, template = self.compiled, self.compiled.template
+        schedule, cost, penalty = self._carried_out()
         before_kwh = self.spec.reserve_kwh(self.states)
-        remarks: Counter[str] = Counter()
+        remarks: dict[str, int] = {}
         for name, device in compiled.devices.items():
-            rows = zip(template.labels, schedule, strict=True)
-            own = {variable: row for (owner, variable), row in rows if owner == name}
+            own = {variable: schedule[row] for variable, row in template.own_rows[name]}
             self.states[name] = device.carry(self.states[name], own)
-            remarks += Counter(device.remarks(own))
+            for remark, steps in device.remarks(own).items():
+                if steps > 0:
+                    remarks[remark] = remarks.get(remark, 0) + steps
         after_kwh = self.spec.reserve_kwh(self.states)
         flows = template.flows.items()
         return Delivery(
             labels=template.labels,
             schedule=schedule,
             flows_kw={(name, self.spec.bus(port)): schedule[row] for (name, port), row in flows},
-            cost=float(template.cost.at(compiled.values, plan)[:steps].sum()),
-            penalty=float(template.penalty.at(compiled.values, plan)[:steps].sum()),
+            cost=cost,
+            penalty=penalty,
             reserve_change_kwh={key: after_kwh[key] - before_kwh[key] for key in after_kwh},
             remarks=remarks,
         )
+
+    def _carried_out(self) -> tuple[Floats, float, float]:
+        """Return the schedule, cost and penalty of the adopted plan's committed steps."""
+        if known := self._appraisal():
+            return known.schedule, known.cost, known.penalty
+        compiled, plan = self.compiled, self._adopted()
+        template, steps = compiled.template, compiled.window.committed_steps
+        cost, penalty = (
+            float(forms.at(compiled.values, plan)[:steps].sum())
+            for forms in (template.cost, template.penalty)
+        )
+        return compiled.schedule(plan)[:, :steps], cost, penalty
+
+    def _appraisal(self) -> Appraisal | None:
+        """Return what its cohort worked out, unless it has adopted another plan since."""
+        known = self.compiled.appraisal
+        return known if known and known.plan is self.plan else None
 
     def _adopted(self) -> Floats:
         if self.plan is None:

@@ -9,8 +9,9 @@ from scipy import sparse
 
 from cosim.agents.compiled import CompiledAgent
 from cosim.agents.infeasibility import explain_infeasibility
+from cosim.agents.problem import Problem
 from cosim.core.arrays import Floats
-from cosim.core.errors import SolverError
+from cosim.core.errors import InfeasibleError, SolverError
 from cosim.core.program import Program
 from cosim.core.protocols import Prices, Signal
 from cosim.core.units import KWH_PER_MWH
@@ -18,10 +19,14 @@ from cosim.optimization.solution import NoSolutionError, Solution
 from cosim.optimization.solve import solve
 
 
+class NoPlanError(InfeasibleError):
+    """Carries the name of an infeasible agent to the process that knows its devices."""
+
+
 class Responses:
     """Solves one agent's problem for one window, each time from the basis of the time before."""
 
-    def __init__(self, agent: CompiledAgent) -> None:
+    def __init__(self, agent: Problem) -> None:
         self._agent = agent
         self._basis: Any = None
 
@@ -52,10 +57,12 @@ class Responses:
                 continue
             except SolverError as error:
                 agent = self._agent
-                raise SolverError(f"{agent.spec.name} on {agent.window.day}: {error}.") from None
+                raise SolverError(f"{agent.name} on {agent.window.day}: {error}.") from None
             self._basis = solution.basis or self._basis
             return solution
-        raise explain_infeasibility(self._agent)
+        if isinstance(self._agent, CompiledAgent):
+            raise explain_infeasibility(self._agent)
+        raise NoPlanError(self._agent.name)
 
     def _throttled(self, program: Program, share: float) -> Program:
         if share == 1:

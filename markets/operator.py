@@ -1,6 +1,7 @@
 """What a mechanism is: its keys under `market`, and the operator agent that runs it."""
 
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Annotated, Any, ClassVar, Generic, TypeVar
 
 import mesa
@@ -12,6 +13,7 @@ from cosim.core.protocols import Answer, Responder, Signal, Trader, money_per_kw
 from cosim.core.registry import Kind, Registered, registered
 from cosim.core.spec import Positive
 from cosim.markets.clearing import Clearing, Round
+from cosim.markets.groups import ask_all
 
 
 class Mechanism(Registered):
@@ -64,16 +66,17 @@ class Operator(mesa.Agent, Generic[Settings]):  # type: ignore[misc]
 
     def ask(self, questions: Sequence[tuple[Responder, Sequence[Signal]]]) -> list[list[Answer]]:
         """Send each responder its signals and collect the answers: one round of messages."""
-        return [[responder.answer(each) for each in signals] for responder, signals in questions]
+        return ask_all(questions)
 
     def settle(
         self, window: Window, traders: Sequence[Trader], clearing: Clearing, ledger: Ledger
     ) -> None:
         """Let every trader pay for its committed steps at the price of its bus."""
         prices = next(iter(clearing.prices.values()))
+        rates = cache(lambda buses: money_per_kw(prices, buses, window.step_hours))
         for trader in traders:
-            rates = money_per_kw(prices, trader.buses, window.step_hours)
-            payments = (rates * trader.committed().demand_kw)[:, : window.committed_steps]
+            drawn_kw = trader.committed().demand_kw
+            payments = (rates(trader.buses) * drawn_kw)[:, : window.committed_steps]
             by_carrier: dict[str, float] = {}
             for bus, amount in zip(trader.buses, payments.sum(axis=1), strict=True):
                 by_carrier[bus.carrier] = by_carrier.get(bus.carrier, 0.0) + amount

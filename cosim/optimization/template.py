@@ -1,6 +1,7 @@
 """Compile a Pyomo model once, with its parameters left open, and fill in numbers many times."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,14 +9,17 @@ import pyomo.environ as pyo
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
-from cosim.core.arrays import Floats
+from cosim.core.arrays import Floats, Integers
 from cosim.core.errors import InputError
 from cosim.core.program import Program
 from cosim.optimization.tape import Tape
 
 
 class Forms:
-    """A list of linear or quadratic expressions whose coefficients stand on a tape."""
+    """A list of linear or quadratic expressions whose coefficients stand on a tape.
+
+    `constants` and `at` also take values and plans with a column for each of many agents.
+    """
 
     def __init__(self, expressions: Sequence[Any], columns: dict[int, int], tape: Tape) -> None:
         parts = [generate_standard_repn(each, compute_values=False) for each in expressions]
@@ -44,6 +48,15 @@ class Forms:
         """Whether no expression multiplies two variables."""
         return self._quadratic.size == 0
 
+    @property
+    def count(self) -> int:
+        """The number of expressions."""
+        return self._shape[0]
+
+    def is_curved(self, values: Floats) -> bool:
+        """Whether any product of two variables has a coefficient other than zero."""
+        return bool(values[self._quadratic].any())
+
     def constants(self, values: Floats) -> Floats:
         """Return each expression's constant term."""
         return values[self._constants]
@@ -56,13 +69,20 @@ class Forms:
 
     def at(self, values: Floats, plan: Floats) -> Floats:
         """Return each expression's value under `plan`."""
-        count = self._shape[0]
         linear = values[self._linear] * plan[self._columns]
-        result: Floats = self.constants(values) + np.bincount(self._rows, linear, count)
+        result: Floats = self.constants(values) + self._by_row @ linear
         if not self.is_linear:
-            rows, left, right = self._pairs
-            result += np.bincount(rows, values[self._quadratic] * plan[left] * plan[right], count)
+            _, left, right = self._pairs
+            result += self._pairs_by_row @ (values[self._quadratic] * plan[left] * plan[right])
         return result
+
+    def entries(self, values: Floats) -> tuple[Integers, Integers, Floats]:
+        """Return the linear coefficients' rows, their columns, and each agent's line of them."""
+        return self._rows, self._columns.astype(np.int64), values[self._linear].T
+
+    def gradients(self, values: Floats) -> Floats:
+        """Return `gradient` for each of many agents, a line each."""
+        return np.asarray(self._by_column @ values[self._linear]).T
 
     def gradient(self, values: Floats) -> Floats:
         """Return the linear coefficients of the expressions' sum."""
@@ -76,6 +96,24 @@ class Forms:
         _, left, right = self._pairs
         half = sparse.csr_array((coefficients, (left, right)), shape=(self._shape[1],) * 2)
         return sparse.csr_array(half + half.T)
+
+    @cached_property
+    def _by_row(self) -> sparse.csr_array:
+        return _adder(self._rows, self.count)
+
+    @cached_property
+    def _by_column(self) -> sparse.csr_array:
+        return _adder(self._columns, self._shape[1])
+
+    @cached_property
+    def _pairs_by_row(self) -> sparse.csr_array:
+        return _adder(self._pairs[0], self.count)
+
+
+def _adder(places: Any, count: int) -> sparse.csr_array:
+    """Return the matrix that adds each term to the sum at its place."""
+    terms = np.arange(places.size)
+    return sparse.csr_array((np.ones(places.size), (places, terms)), shape=(count, places.size))
 
 
 class Template:
@@ -96,8 +134,8 @@ class Template:
         )
         rows = [constraint.to_bounded_expression() for constraint in self.constraints]
         self._row_bounds = self._record_bounds([(lower, upper) for lower, _, upper in rows])
-        self._rows = self.forms([body for _, body, _ in rows])
-        if not self._rows.is_linear:
+        self.rows = self.forms([body for _, body, _ in rows])
+        if not self.rows.is_linear:
             raise InputError("a constraint multiplies two variables. Constraints must be linear.")
 
     def forms(self, expressions: Sequence[Any]) -> Forms:
@@ -107,18 +145,36 @@ class Template:
     def program(self, values: Floats, objective: Forms) -> Program:
         """Return the problem of minimising the sum of `objective`, given the tape's values."""
         lower, upper = values[self._bounds]
-        row_lower, row_upper = values[self._row_bounds] - self._rows.constants(values)
+        row_lower, row_upper = values[self._row_bounds] - self.rows.constants(values)
         return Program(
             cost=objective.gradient(values),
             lower=lower,
             upper=upper,
-            matrix=self._rows.matrix(values),
+            matrix=self.rows.matrix(values),
             row_lower=row_lower,
             row_upper=row_upper,
             hessian=objective.hessian(values),
             constant=float(objective.constants(values).sum()),
             integer=self.integer,
         )
+
+    def bounds(self, values: Floats) -> tuple[Floats, Floats]:
+        """Return many agents' bounds on variables and on rows, as agents by two by their number."""
+        row_bounds = values[self._row_bounds] - self.rows.constants(values)
+        return np.moveaxis(values[self._bounds], 2, 0), np.moveaxis(row_bounds, 2, 0)
+
+    def violations(self, values: Floats, plans: Floats) -> Floats:
+        """Return `Program.violation` for each of many agents, whose plans are columns."""
+        (lower, upper), (row_lower, row_upper) = values[self._bounds], values[self._row_bounds]
+        rows = self.rows.at(values, plans)
+        excess = [lower - plans, plans - upper, row_lower - rows, rows - row_upper]
+        if self.integer is not None:
+            excess.append(np.abs(plans - np.round(plans))[self.integer])
+        return np.asarray(np.max([each.max(axis=0, initial=0.0) for each in excess], axis=0))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A worker gets the arrays. The Pyomo objects serve only to compile and to explain."""
+        return vars(self) | {"variables": [], "constraints": [], "columns": {}}
 
     def _record_bounds(self, bounds: Sequence[tuple[Any, Any]]) -> Any:
         lower = self.tape.record([-np.inf if low is None else low for low, _ in bounds])

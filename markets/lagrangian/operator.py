@@ -1,44 +1,28 @@
 """The operator of price rounds: one loop, whichever update moves the prices."""
 
-from collections.abc import Iterator, Sequence
-from itertools import islice
-from typing import Protocol
+from collections.abc import Sequence
+from math import ceil
 
 import mesa
 import numpy as np
-import pandas as pd
 
 from cosim.core.arrays import Floats
 from cosim.core.clock import Window
-from cosim.core.errors import SolverError
-from cosim.core.protocols import Prices, Signal, Trader
+from cosim.core.crowds import Gatherer
+from cosim.core.protocols import Prices, Responder, Signal, Trader
 from cosim.core.registry import register
 from cosim.markets.book import open_book
-from cosim.markets.clearing import DAY_AHEAD, Clearing, Round, prove
-from cosim.markets.lagrangian.admm import Admm
-from cosim.markets.lagrangian.bundle import Bundle
-from cosim.markets.lagrangian.groups import grouped
-from cosim.markets.lagrangian.master import Allocation
+from cosim.markets.clearing import DAY_AHEAD, Clearing
+from cosim.markets.groups import Group, grouped
+from cosim.markets.lagrangian.rounds import PriceRounds
 from cosim.markets.lagrangian.search import Search
 from cosim.markets.lagrangian.settings import RoundSettings
-from cosim.markets.lagrangian.subgradient import Subgradient
-from cosim.markets.lagrangian.whole import whole_allocation
 from cosim.markets.operator import Operator
 from cosim.markets.representation import represented
 
-_MOST_RESPONDERS = 300
-# The proof works the gap out again, and must not land a rounding error above the target.
-_GAP_MARGIN = 0.98
-
-
-class PriceUpdate(Protocol):
-    """A rule for moving prices."""
-
-    def rounds(self, search: Search, prices: Floats) -> Iterator[None]:
-        """Starting at `prices`, run one round on `search` for each item taken."""
-
-    def tables(self) -> dict[str, pd.DataFrame]:
-        """Return what the results should hold beyond the rounds."""
+# More responders take fewer rounds, but each round's own problem takes longer.
+_MOST_RESPONDERS, _CROWDS = 300, 100
+_LARGEST_CROWD = 1000
 
 
 @register("lagrangian")
@@ -55,30 +39,30 @@ class RoundsOperator(Operator[RoundSettings]):
 
     def clear(self, window: Window, traders: Sequence[Trader]) -> Clearing:
         """Hold rounds until the gap is reached, and commit the best schedule."""
-        book, private = open_book(window, traders)
-        search = Search(book, grouped(represented(private, traders), _MOST_RESPONDERS), self.ask)
-        update, rounds = self._update(), []
-        for _ in islice(
-            update.rounds(search, self._first_prices(search)), self.settings.max_rounds
-        ):
-            rounds.append(search.standing())
-            self.on_round(rounds[-1])
-            if rounds[-1].gap <= _GAP_MARGIN * self.settings.gap:
-                break
-        allocation = whole_allocation(search, self._balancing(search, rounds))
-        book.award(allocation.book_plan)
-        for responder, mix in zip(search.responders, allocation.mixes, strict=True):
-            responder.commit({number: weight for number, weight in mix.items() if weight})
-        prices = book.by_bus(search.prices)
-        self._remember(window, prices)
-        return Clearing(
-            {DAY_AHEAD: prices}, prove(traders, prices, window), rounds, update.tables()
-        )
+        rounds = self.rounds(window, traders)
+        while not rounds.finished:
+            next(rounds)
+        clearing = rounds.conclude()
+        self._remember(window, clearing.prices[DAY_AHEAD])
+        return clearing
 
-    def _update(self) -> PriceUpdate:
-        if self.settings.update == "subgradient":
-            return Subgradient(self.settings.omegas, self.settings.step_size)
-        return Admm() if self.settings.update == "admm" else Bundle()
+    def rounds(self, window: Window, traders: Sequence[Trader]) -> PriceRounds:
+        """Open the window's rounds, for the caller to step through and conclude."""
+        book, private = open_book(window, traders)
+        responders = grouped(self._gathered(represented(private, traders)), _MOST_RESPONDERS)
+        search = Search(book, responders, self.ask)
+        prices = self._first_prices(search)
+        return PriceRounds(search, traders, self.settings, prices, self.on_round)
+
+    def _gathered(self, responders: list[Responder]) -> list[Responder]:
+        if not isinstance(self.model, Gatherer):
+            return responders
+        gather = self.model.gather
+        size = 1 if len(responders) <= _MOST_RESPONDERS else ceil(len(responders) / _CROWDS)
+        return [
+            Group(gather(each.members, _LARGEST_CROWD)) if isinstance(each, Group) else each
+            for each in gather(responders, min(size, _LARGEST_CROWD))
+        ]
 
     def _first_prices(self, search: Search) -> Floats:
         book, given = search.book, self.settings.start_price_per_mwh
@@ -90,18 +74,6 @@ class RoundsOperator(Operator[RoundSettings]):
         # first guess of prices, but are not among the schedules that it may choose.
         habits = self.ask([(responder, [Signal(None)]) for responder in search.responders])
         return search.master.allocate(habits).prices
-
-    def _balancing(self, search: Search, rounds: Sequence[Round]) -> Allocation:
-        """Return the best schedule; failing one that balances, a mix of all that was heard."""
-        best = (
-            search.best if search.best and search.best.balances else search.allocate(search.heard)
-        )
-        if not best.balances:
-            raise SolverError(
-                f"No schedule balanced within {len(rounds)} rounds; raise market.max_rounds or use "
-                f"update: bundle. So far: {search.book.imbalance_error(best.unserved_kw)}"
-            )
-        return best
 
     def _remember(self, window: Window, prices: Prices) -> None:
         hours = window.clock_hours[: window.committed_steps]

@@ -29,6 +29,8 @@ class Search:
         self.lower_bound = -np.inf
         self.prices = np.zeros(book.size)
         """The prices that gave the lower bound. Nobody's regret at them exceeds the gap."""
+        self.posted: tuple[Floats, ...] = ()
+        """This round's prices, and the responders' and the bids' demand at them."""
         self._raises = 0
         self._signals = 0
 
@@ -37,6 +39,7 @@ class Search:
         answers = self._ask(list(zip(self.responders, signals, strict=True)))
         for heard, new in zip(self.heard, answers, strict=True):
             heard.extend(new)
+        self.posted = ()
         self._signals = max(map(len, signals), default=0)
         return answers
 
@@ -46,6 +49,7 @@ class Search:
         answered_kw = self.master.total_kw(answers)
         value += sum(answer.cost - answer.doubt for answer in answers)
         value += float(prices @ answered_kw) * self.book.mwh_per_kw
+        self.posted = self.posted or (prices, answered_kw, bid_kw)
         if value > self.lower_bound:
             self.lower_bound, self.prices = value, prices
         return value, bid_kw + answered_kw

@@ -1,0 +1,142 @@
+"""Agents of one shape at the same buses, whose problems are filled in and solved together."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from cosim.agents.problem import Problem, not_a_number
+from cosim.agents.responses import Responses
+from cosim.core.arrays import Flags, Floats
+from cosim.core.protocols import Answer, Mix, Prices, Signal, money_per_kw
+from cosim.optimization.batch import MOST_ROWS, LinearBatch
+
+
+class _Arrays(NamedTuple):
+    """What every round needs. Arrays have a line for each member."""
+
+    batch: LinearBatch | None
+    """None for integer, quadratic and very large problems."""
+    costs: Floats
+    constants: Floats
+    demand: sparse.csr_array
+    """Maps all plans, end to end, to the members' demand without regard to their counts."""
+    payments: sparse.csc_array
+    """The transpose of `demand`."""
+    offset_kw: Floats
+    curved: Floats | None
+    """The tape's values, kept only where the objective is quadratic."""
+
+
+class Cohort:
+    """Holds numbers only, so it can be sent to a worker, and does the same there to the last bit.
+
+    Whatever the batched simplex does not cover or cannot prove, a member solves alone.
+    """
+
+    def __init__(self, members: Sequence[Problem]) -> None:
+        first = members[0]
+        self.window, self.template, self.buses = first.window, first.template, first.buses
+        self.names = [member.name for member in members]
+        self.counts = np.array([member.count for member in members], dtype=float)
+        self.numbers = np.array([member.numbers for member in members])
+        self._plans: list[Floats] = []
+        self._alone: dict[int, Responses] = {}
+
+    def values(self) -> Floats:
+        """Return the tape's values, a column for each member. They are too many to keep."""
+        values = self.template.problem.tape.evaluate(self.numbers.T)
+        if np.isnan(values).any():
+            raise not_a_number(self.names[int(np.isnan(values).any(axis=0).argmax())])
+        return values
+
+    def answers(self, signals: Sequence[Signal]) -> list[Answer]:
+        """Return the members' summed answer to each signal, and remember their plans."""
+        answers, arrays = [], self._arrays
+        for signal in signals:
+            plans, doubts = self._best(signal)
+            demand_kw = arrays.demand @ (plans * self.counts[:, None]).ravel()
+            demand_kw = (demand_kw + self.counts @ arrays.offset_kw).reshape(len(self.buses), -1)
+            cost, doubt = float(self.counts @ self._costs(plans)), float(self.counts @ doubts)
+            answers.append(Answer(len(self._plans), demand_kw, cost, doubt))
+            self._plans.append(plans)
+        return answers
+
+    def conclude(self, mix: Mix, prices: Prices | None) -> tuple[Floats, Floats | None]:
+        """Return the members' mixed plans, and what each would gain by leaving it at `prices`."""
+        mixed = self._mixed(mix)
+        if prices is None:
+            return mixed, None
+        best, doubts = self._best(Signal(prices))
+        saved = np.einsum("ij,ij->i", self._payments(prices), mixed - best)
+        return mixed, self._costs(mixed) - self._costs(best) + saved + doubts
+
+    @cached_property
+    def _arrays(self) -> _Arrays:
+        template, values = self.template, self.values()
+        problem, members = template.problem, len(self.names)
+        costs = np.ascontiguousarray(template.objective.gradients(values))
+        curved = template.objective.is_curved(values)
+        batch = None
+        if problem.integer is None and not curved and problem.rows.count <= MOST_ROWS:
+            batch = LinearBatch(*problem.rows.entries(values), *problem.bounds(values))
+        rows, columns, entries = template.demand.entries(values)
+        columns = np.add.outer(np.arange(members) * costs.shape[1], columns).ravel()
+        demand = sparse.csr_array(
+            (entries.ravel(), (np.tile(rows, members), columns)),
+            shape=(template.demand.count, costs.size),
+        )
+        constants = template.objective.constants(values).sum(axis=0)
+        offset_kw = template.demand.constants(values).T
+        return _Arrays(
+            batch, costs, constants, demand, demand.T, offset_kw, values if curved else None
+        )
+
+    def _best(self, signal: Signal) -> tuple[Floats, Floats]:
+        """Return each member's best plan, and how much better one could be."""
+        plans, solved = self._together(signal)
+        doubts = np.zeros(len(plans))
+        anchors = None if signal.anchor is None else self._mixed(signal.anchor)
+        for at in np.flatnonzero(~solved).tolist():
+            responses = self._alone.get(at) or Responses(self._member(at))
+            if signal.prices is not None:  # A habit is asked once, so its arrays may go.
+                self._alone[at] = responses
+            solution = responses.to_signal(signal, None if anchors is None else anchors[at])
+            plans[at], doubts[at] = solution.plan, solution.doubt
+        return plans, doubts
+
+    def _together(self, signal: Signal) -> tuple[Floats, Flags]:
+        arrays, habit = self._arrays, self.template.habit
+        plain = signal.power_shares[0] == 1 and not (signal.anchor and signal.stiffness_per_mwh)
+        if arrays.batch and signal.prices is not None and plain:
+            return arrays.batch.solve(arrays.costs + self._payments(signal.prices))
+        if arrays.batch and signal.prices is None and not habit.is_curved(values := self.values()):
+            return arrays.batch.solve(habit.gradients(values), afresh=True)
+        return np.empty(arrays.costs.shape), np.zeros(len(self.names), bool)
+
+    def _member(self, at: int) -> Problem:
+        numbers, count = self.numbers[at], self.counts[at]
+        return Problem(self.names[at], count, self.window, self.template, numbers, self.buses)
+
+    def _payments(self, prices: Prices) -> Floats:
+        """Return what the market charges for each member's each variable."""
+        rates = money_per_kw(prices, self.buses, self.window.step_hours).ravel()
+        payments: Floats = self._arrays.payments @ rates
+        return payments.reshape(self._arrays.costs.shape)
+
+    def _costs(self, plans: Floats) -> Floats:
+        arrays = self._arrays
+        costs: Floats = (
+            arrays.constants + np.einsum("ij,ij->i", arrays.costs, plans)
+            if arrays.curved is None
+            else self.template.objective.at(arrays.curved, plans.T).sum(axis=0)
+        )
+        return costs
+
+    def _mixed(self, mix: Mix) -> Floats:
+        mixed = np.zeros(self._arrays.costs.shape)
+        for number, weight in mix.items():
+            mixed += weight * self._plans[number]
+        return mixed

@@ -1,0 +1,62 @@
+"""Many linear programs that differ in their numbers alone, solved again and again for new costs."""
+
+from functools import lru_cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import sparse
+
+from cosim.core.arrays import Flags, Floats, Integers
+
+if TYPE_CHECKING:
+    from cosim.optimization.factors import Pattern
+
+MOST_ROWS = 1500
+"""Beyond this, HiGHS's better choice of pivots outweighs its overhead."""
+
+
+class LinearBatch:
+    """Programs with one pattern. Each keeps its last basis, a byte for each variable and row."""
+
+    def __init__(
+        self, rows: Integers, columns: Integers, entries: Floats, bounds: Floats, row_bounds: Floats
+    ) -> None:
+        """`entries` has a line for each program; the bounds have a lower and an upper one each."""
+        size, height = bounds.shape[2], row_bounds.shape[2]
+        places = np.array([rows, columns], np.int64).tobytes()
+        self._pattern, by_column = _pattern_of(places, height, size)
+        self._entries = np.ascontiguousarray(entries[:, by_column])
+        self._bounds = np.ascontiguousarray(np.concatenate([bounds, -row_bounds[:, ::-1]], axis=2))
+        self._possible = (self._bounds[:, 0] <= self._bounds[:, 1]).all(axis=1)
+        self._bases = np.zeros((len(entries), size + height), np.int8)
+        self._fresh = True
+
+    def solve(self, costs: Floats, *, afresh: bool = False) -> tuple[Floats, Flags]:
+        """Return each program's best plan, and whether it is proven. The others mean nothing.
+
+        The first time, and `afresh`, each starts from the basis of the program before it, which is
+        nearer than its own for quite different costs.
+        """
+        from cosim.optimization.simplex import solve_each  # numba takes a while to load.
+
+        arrays = (self._entries, self._bounds, np.ascontiguousarray(costs), self._bases)
+        plans, proven = solve_each(self._pattern, *arrays, self._fresh or afresh)
+        self._fresh = afresh
+        return plans, proven & self._possible
+
+
+@lru_cache(maxsize=256)
+def _pattern_of(places: bytes, height: int, size: int) -> tuple["Pattern", Integers]:
+    """Return the pattern by columns, and the order that this gives to the entries."""
+    from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+    from cosim.optimization.factors import Pattern
+
+    rows, columns = np.frombuffer(places, np.int64).reshape(2, -1)
+    by_column = np.argsort(columns, kind="stable")
+    starts = np.searchsorted(columns[by_column], np.arange(size + 1))
+    matrix = sparse.csr_array((np.ones(rows.size), (rows, columns)), shape=(height, size))
+    neighbours = sparse.csr_array(matrix.T @ matrix)
+    order = reverse_cuthill_mckee(neighbours, symmetric_mode=True) if size else np.arange(0)
+    arrays = (starts, rows[by_column], columns[by_column], order)
+    return Pattern(*(np.array(each, np.uint32) for each in arrays)), by_column

@@ -1,0 +1,127 @@
+"""One window's price rounds, which can be stepped through one at a time."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Protocol, Self
+
+import numpy as np
+import pandas as pd
+
+from cosim.core.arrays import Floats
+from cosim.core.errors import SolverError
+from cosim.core.protocols import Bus, Prices, Trader
+from cosim.markets.clearing import DAY_AHEAD, Clearing, Round, prove
+from cosim.markets.groups import commit_all
+from cosim.markets.lagrangian.admm import Admm
+from cosim.markets.lagrangian.bundle import Bundle
+from cosim.markets.lagrangian.master import Allocation
+from cosim.markets.lagrangian.search import Search
+from cosim.markets.lagrangian.settings import RoundSettings
+from cosim.markets.lagrangian.subgradient import Subgradient
+from cosim.markets.lagrangian.whole import whole_allocation
+
+# The proof works the gap out again, and must not land a rounding error above the target.
+_GAP_MARGIN = 0.98
+
+
+class PriceUpdate(Protocol):
+    """A rule for moving prices."""
+
+    def rounds(self, search: Search, prices: Floats) -> Iterator[None]:
+        """Starting at `prices`, run one round on `search` for each item taken."""
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Return what the results should hold beyond the rounds."""
+
+
+@dataclass(frozen=True, eq=False)
+class Exchange:
+    """What was said in one round, for each bus and each step of the window."""
+
+    number: int
+    """Counts the rounds from 1."""
+    prices: Prices
+    """The prices that were posted."""
+    answered_kw: dict[Bus, Floats]
+    """What the responders together would draw at them."""
+    bid_kw: dict[Bus, Floats]
+    """What the bidders together would draw at them. Supply is negative."""
+    scheduled_kw: dict[Bus, Floats]
+    """What the responders together draw in the best schedule so far."""
+    standing: Round
+
+
+class PriceRounds:
+    """An iterator that holds one round for each item taken, until the gap or the limit is reached.
+
+    `conclude` may be called after any round.
+    """
+
+    def __init__(
+        self,
+        search: Search,
+        traders: Sequence[Trader],
+        settings: RoundSettings,
+        first_prices: Floats,
+        on_round: Callable[[Round], None],
+    ) -> None:
+        self.search, self._traders, self._settings = search, traders, settings
+        self.standings: list[Round] = []
+        self._on_round = on_round
+        self._update = _update(settings)
+        self._steps = self._update.rounds(search, first_prices)
+
+    def __iter__(self) -> Self:
+        return self
+
+    def __next__(self) -> Exchange:
+        if self.finished:
+            raise StopIteration
+        next(self._steps)
+        search, book, standing = self.search, self.search.book, self.search.standing()
+        assert search.best is not None
+        self.standings.append(standing)
+        self._on_round(standing)
+        served_kw = book.demand_matrix @ search.best.book_plan + book.demand_offset_kw
+        prices, answered_kw, bid_kw = map(book.by_bus, search.posted)
+        scheduled_kw = book.by_bus(search.best.unserved_kw - served_kw)
+        return Exchange(len(self.standings), prices, answered_kw, bid_kw, scheduled_kw, standing)
+
+    @property
+    def finished(self) -> bool:
+        """Whether the gap is reached or the rounds are used up."""
+        gap = self.standings[-1].gap if self.standings else np.inf
+        used_up = len(self.standings) >= self._settings.max_rounds
+        return used_up or gap <= _GAP_MARGIN * self._settings.gap
+
+    def conclude(self) -> Clearing:
+        """Commit the best schedule so far, and prove it at the best prices so far."""
+        if not self.standings:
+            next(self)
+        search, book = self.search, self.search.book
+        allocation = whole_allocation(search, self._balancing())
+        book.award(allocation.book_plan)
+        prices = book.by_bus(search.prices)
+        mixes = [{at: weight for at, weight in mix.items() if weight} for mix in allocation.mixes]
+        commit_all(list(zip(search.responders, mixes, strict=True)), prices)
+        proof = prove(self._traders, prices, book.window)
+        return Clearing({DAY_AHEAD: prices}, proof, self.standings, self._update.tables())
+
+    def _balancing(self) -> Allocation:
+        """Return the best schedule; failing one that balances, a mix of all that was heard."""
+        search, best = self.search, self.search.best
+        if best is None or not best.balances:
+            best = search.allocate(search.heard)
+        if not best.balances:
+            raise SolverError(
+                f"No schedule balanced within {len(self.standings)} rounds; raise "
+                "market.max_rounds or use update: bundle. So far: "
+                f"{search.book.imbalance_error(best.unserved_kw)}"
+            )
+        return best
+
+
+def _update(settings: RoundSettings) -> PriceUpdate:
+    if settings.update == "subgradient":
+        return Subgradient(settings.omegas, settings.step_size)
+    return Admm() if settings.update == "admm" else Bundle()
