@@ -34,6 +34,7 @@ if TYPE_CHECKING:
         SolverError as SolverError,
     )
     from cosim.core.registry import register as register
+    from cosim.networks.formats import network_keys as network_keys
     from cosim.results.comparison import Comparison as Comparison
     from cosim.results.opening import open_results as open_results
     from cosim.results.results import Results as Results
@@ -48,6 +49,7 @@ _HOMES = {
     "cosim.api": ["compare", "load", "new", "run", "scenario_names", "study", "study_names"],
     "cosim.core.errors": ["CosimError", "InfeasibleError", "InputError", "SolverError"],
     "cosim.core.registry": ["register"],
+    "cosim.networks.formats": ["network_keys"],
     "cosim.results.comparison": ["Comparison"],
     "cosim.results.opening": ["open_results"],
     "cosim.results.results": ["Results"],

@@ -1,0 +1,1 @@
+"""Networks as participants. Each buys at some nodes and sells at others, within its physics."""

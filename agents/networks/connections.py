@@ -1,0 +1,34 @@
+"""Find the buses at which a scenario's participants trade, before anything is compiled."""
+
+from collections.abc import Hashable, Iterable, Iterator
+
+import pyomo.environ as pyo
+
+from cosim.agents.agent_type import AgentType
+from cosim.agents.blocks import Port, assemble
+from cosim.core.clock import Window
+from cosim.core.protocols import Bus
+
+
+def connections(specs: Iterable[AgentType], window: Window) -> Iterator[tuple[str, Bus]]:
+    """Yield each participant's name with each of its buses.
+
+    Only a built block shows a device's ports, so one is built for each kind of participant.
+    """
+    known: dict[Hashable, list[Port]] = {}
+    for spec in specs:
+        devices = spec.devices()
+        parts = tuple((type(each), getattr(each, "carrier", None)) for each in devices.values())
+        kind = (spec.private_carriers(), parts)
+        ports = known.get(kind)
+        if ports is None:
+            inputs = {
+                name: (type(each), each.inputs(window, each.initial_state(window)))
+                for name, each in devices.items()
+            }
+            sizes = (window.steps, window.step_hours)
+            ports = list(assemble(pyo.ConcreteModel(), inputs, kind[0], *sizes).demand_kw)
+            # A port that names its own node holds for this participant alone.
+            if not any(isinstance(port, Bus) for port in ports):
+                known[kind] = ports
+        yield from ((spec.name, spec.bus(port)) for port in ports)

@@ -1,0 +1,168 @@
+"""What feeders and heat networks share: their source, their zone, and who may connect where."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, ClassVar, Literal, Self
+
+import networkx as nx
+import pandas as pd
+import pyomo.environ as pyo
+from pydantic import PrivateAttr, ValidationInfo, model_validator
+
+from cosim.agents.agent_type import AgentType
+from cosim.agents.devices.device import Block
+from cosim.agents.networks.connections import connections
+from cosim.agents.participant import Delivery, Participant
+from cosim.core.clock import Window
+from cosim.core.errors import InputError, suggest
+from cosim.core.protocols import SYSTEM_NODE, Bus
+from cosim.core.spec import Positive, Spec
+from cosim.networks.formats import read_network
+from cosim.networks.graphs import listed
+from cosim.series.series import SeriesContext
+
+
+class NetworkFile(Spec):
+    """A whole network in one file."""
+
+    file: str
+    """A GraphML file or a pandapower JSON file, relative to the scenario."""
+
+
+class Network(AgentType):
+    """A network. Its name is a node too, the zone: what is drawn there is spread over its loads."""
+
+    carrier: ClassVar[str]
+    bundled: ClassVar[Mapping[str, Callable[[], dict[str, Any]]]]
+
+    count: Literal[1] = 1
+    """A network has no copies."""
+    flexible: Literal[True] = True
+    """A network always carries what is cleared."""
+    network: str | NetworkFile | None = None
+    """A bundled network's name, or {file: ...}. It fills in the keys that are not given."""
+    scale: Positive = 1.0
+    """Resizes it for this many times the power, at the same voltages or temperatures."""
+
+    _first_day: Window | None = PrivateAttr(None)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fill_in(cls, written: Any, info: ValidationInfo) -> Any:
+        source = written.get("network") if isinstance(written, Mapping) else None
+        if isinstance(source, str):
+            if source not in cls.bundled:
+                raise InputError(
+                    f"no network is bundled as '{source}'. {suggest(source, cls.bundled)} "
+                    "A file is written {file: ...}"
+                )
+            return cls.bundled[source]() | dict(written)
+        if isinstance(source, Mapping) and isinstance(source.get("file"), str):
+            keys = read_network((info.context or SeriesContext()).folder / source["file"])
+            if not keys.keys() <= cls.model_fields.keys():
+                raise InputError(f"{source['file']} holds no {cls.carrier} network. Check the type")
+            return keys | dict(written)
+        return written
+
+    @model_validator(mode="after")
+    def _check_graph(self, info: ValidationInfo) -> Self:
+        if self.name in self.graph():
+            raise ValueError(f"has a node '{self.name}', which is its own name. Rename one")
+        if self.node != SYSTEM_NODE:
+            raise ValueError("is a network, which has nodes but stands at none. Remove 'node'")
+        horizon = info.context.horizon if info.context else None
+        if horizon is not None:
+            steps = int((horizon.index.date == horizon.day).sum())
+            self._first_day = Window(horizon.index[:steps], horizon.step_minutes, steps)
+        return self
+
+    def graph(self) -> nx.DiGraph:
+        """Return the checked topology."""
+        raise NotImplementedError
+
+    def open_buses(self) -> list[Bus]:
+        """Return where others may connect."""
+        raise NotImplementedError
+
+    def sources(self) -> list[Bus]:
+        """Return where somebody has to be connected."""
+        return []
+
+    def serving(self, buses: set[Bus]) -> Self:
+        """Return the network as it is modelled when others are connected at `buses`."""
+        return self
+
+    @property
+    def bids(self) -> bool:
+        """The operator knows the network."""
+        return True
+
+    def participant(self, model: Any, group: str, first: Window) -> Participant:
+        """Return the participant, which also records the topology for the report."""
+        others = [spec for _, spec in model.scenario.members if not isinstance(spec, Network)]
+        used = {bus for _, bus in connections(others, first)}
+        return NetworkOwner(model, self.serving(used), group, first)
+
+    @classmethod
+    def faults_among(cls, specs: Sequence[AgentType]) -> Iterator[tuple[str, str, str]]:
+        """Find those who trade what these networks carry, at a node that they do not reach."""
+        networks = [spec for spec in specs if isinstance(spec, cls)]
+        reached: set[Bus] = set()
+        for network in networks:
+            shared = {bus.node for bus in reached & set(network.open_buses())}
+            if len(shared) > 1:
+                fault = f"shares the nodes {listed(sorted(shared))} with another network"
+                yield network.name, "network", f"{fault}. Networks may meet at one node only"
+            reached.update(network.open_buses())
+        first_day, carriers = networks[0]._first_day, {bus.carrier for bus in reached}
+        others = [spec for spec in specs if not isinstance(spec, Network)]
+        connected = list(connections(others, first_day)) if first_day else []
+        for name, bus in connected:
+            if bus.carrier in carriers and bus not in reached:
+                yield name, "node", _unreached(bus, networks)
+        for network in networks if first_day else ():
+            used = {bus for _, bus in connected}
+            used.update(
+                bus for each in networks if each is not network for bus in each.open_buses()
+            )
+            for bus in sorted(set(network.sources()) - used)[:1]:
+                fault = f"nobody is connected at its source {bus.node}, whose water would stay cold"
+                yield network.name, "nodes", f"{fault}. Put a plant there"
+
+
+def _unreached(bus: Bus, networks: Sequence[Network]) -> str:
+    network = next((each for each in networks if bus.node in each.graph()), networks[0])
+    if bus.node == SYSTEM_NODE:
+        fault = f"names no node for {bus.carrier}, which the network '{network.name}' carries"
+    elif bus.node in network.graph():
+        fault = f"node {bus.node} of '{network.name}' is a junction, where no heat is exchanged"
+    else:
+        fault = f"the network '{network.name}' has no node '{bus.node}' for {bus.carrier}"
+    nodes = [each.node for each in network.open_buses() if each.carrier == bus.carrier]
+    spread = f", or '{network.name}' to spread over its loads" if network.name in nodes else ""
+    return f"{fault}. Choose from {listed(each for each in nodes if each != network.name)}{spread}"
+
+
+class NetworkOwner(Participant):
+    """The owner of a network. It keeps the price differences between the nodes."""
+
+    def deliver(self) -> Delivery:
+        """Add the table `network_edges`."""
+        assert isinstance(self.spec, Network)
+        edges = pd.DataFrame(list(self.spec.graph().edges), columns=["from_node", "to_node"])
+        tables = {"network_edges": edges.assign(carrier=self.spec.carrier)}
+        return replace(super().deliver(), tables=tables)
+
+
+def record_by_node(block: Block, name: str, terms: Mapping[str, Sequence[Any]]) -> None:
+    """Put a quantity into the schedules, as `name@node` for each node."""
+    for node, per_step in terms.items():
+        expression = pyo.Expression(block.steps, initialize=dict(enumerate(per_step)))
+        block.add_component(f"{name}@{node}", expression)
+
+
+def shares(weights: Mapping[str, float], otherwise: Mapping[str, float]) -> dict[str, float]:
+    """Return the weights as shares of their sum, or if that is zero, those of `otherwise`."""
+    chosen = weights if sum(weights.values()) else otherwise
+    total = sum(chosen.values())
+    return {node: chosen.get(node, 0.0) / total for node in weights}

@@ -1,0 +1,1 @@
+"""Feeders and heat networks as networkx graphs: their tables, checks and file formats."""
