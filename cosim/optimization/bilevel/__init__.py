@@ -1,0 +1,17 @@
+"""Leader and followers: bilevel problems with convex followers, solved globally and checked."""
+
+from cosim.optimization.bilevel.blocks import solve_bilevel
+from cosim.optimization.bilevel.expansion import BinaryExpansion
+from cosim.optimization.bilevel.files import read_problem
+from cosim.optimization.bilevel.problem import BilevelResult, Follower, Problem
+from cosim.optimization.bilevel.search import solve_problem
+
+__all__ = [
+    "BilevelResult",
+    "BinaryExpansion",
+    "Follower",
+    "Problem",
+    "read_problem",
+    "solve_bilevel",
+    "solve_problem",
+]
