@@ -60,6 +60,8 @@ class AgentTemplate:
             if port in assembly.demand_kw
         }
         """The schedule's row for each device's demand at each traded port."""
+        self.variable_steps = np.array(list(map(_step_of, problem.variables)), dtype=np.int64)
+        """The step of each variable; -1 for one that is not indexed by the steps alone."""
         self.own_rows = {
             name: [
                 (variable, row) for row, (owner, variable) in enumerate(outputs) if owner == name
@@ -76,6 +78,13 @@ class AgentTemplate:
 
 def _blank(shapes: _InputShapes) -> Inputs:
     return {name: np.empty(shape) if number else shape for name, number, shape in shapes}
+
+
+def _step_of(variable: Any) -> int:
+    by_step = variable.parent_component().index_set() is getattr(
+        variable.parent_block(), "steps", None
+    )
+    return int(variable.index()) if by_step else -1
 
 
 def _flow_name(port: str | Bus) -> str:

@@ -14,7 +14,7 @@ from cosim.agents.blocks import Assembly, assemble
 from cosim.agents.compiled import CompiledAgent
 from cosim.agents.devices.device import Block, State
 from cosim.agents.responses import Responses
-from cosim.core.arrays import Floats
+from cosim.core.arrays import Floats, Integers
 from cosim.core.clock import Window
 from cosim.core.program import Program
 from cosim.core.protocols import Answer, Bus, Mix, Offer, Prices, Signal
@@ -68,6 +68,11 @@ class Participant(mesa.Agent):  # type: ignore[misc]
     def divisible(self) -> bool:
         """Whether a mix of its plans is a plan."""
         return self.compiled.template.problem.integer is None
+
+    @property
+    def variable_steps(self) -> Integers:
+        """The step of each variable of its plan; -1 for one not indexed by the steps alone."""
+        return self.compiled.template.variable_steps
 
     def answer(self, signal: Signal) -> Answer:
         """Solve its problem under `signal`, and remember the plan."""

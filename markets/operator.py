@@ -80,5 +80,8 @@ class Operator(mesa.Agent, Generic[Settings]):  # type: ignore[misc]
             by_carrier: dict[str, float] = {}
             for bus, amount in zip(trader.buses, payments.sum(axis=1), strict=True):
                 by_carrier[bus.carrier] = by_carrier.get(bus.carrier, 0.0) + amount
+            carriers = [bus.carrier for bus in trader.buses]
             for carrier, amount in by_carrier.items():
-                ledger.pay(trader.name, MARKET, amount, carrier)
+                # Whoever trades one carrier at several buses is a network.
+                reason = f"{carrier} congestion rent" if carriers.count(carrier) > 1 else carrier
+                ledger.pay(trader.name, MARKET, amount, reason)

@@ -46,3 +46,11 @@ def test_concluding_early_commits_a_balanced_schedule_with_its_true_gap():
     assert clearing.proof.balance_residual_kw < 1e-5
     drawn_kw = sum(each.committed().demand_kw[0] for each in participants[2:])
     assert drawn_kw == pytest.approx(first.scheduled_kw[BUS], abs=1e-6)
+
+
+def test_each_variable_of_a_plan_knows_its_step():
+    rounds, (_, _, cars) = opened(scenario(TOWN, PLANT, CARS))
+    rounds.conclude()
+    schedule = cars.compiled.schedule(cars.plan)
+    for step in (0, 12, 23):
+        assert set(cars.plan[cars.variable_steps == step]) == set(schedule[:, step])
