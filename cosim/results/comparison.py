@@ -17,6 +17,11 @@ from cosim.results.store import DayStore
 _PROOF = ["gap", "rounds", "max_regret", "seconds"]
 _INDICATORS = ["emissions_kg", "curtailed_kwh", "mean_indoor_c", "discomfort_kelvin_hours"]
 _FIGURES = ["system_cost", "net_cost", "peak_kw", *_INDICATORS, *_PROOF]
+_LOSSES = {
+    "market_power": ("strategic", "competitive"),
+    "forecast_error": ("competitive", "foresight"),
+    "unfinished_rounds": ("foresight", "central"),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,16 +61,34 @@ class Comparison:
         return table[[name for name in _FIGURES if name in table]].rename_axis("mechanism")
 
     @cached_property
+    def losses(self) -> dict[str, float]:
+        """What each cause adds to the optimum's net cost. Empty unless all four runs are there.
+
+        Each run differs from the next in one cause alone, so the three add up to the whole loss.
+        """
+        if not all(name in self.runs for pair in _LOSSES.values() for name in pair):
+            return {}
+        costs = self.table["net_cost"].to_dict()
+        return {cause: costs[worse] - costs[better] for cause, (worse, better) in _LOSSES.items()}
+
+    @cached_property
     def intervals(self) -> pd.DataFrame:
         """Each figure's mean over the seeds, and its 95 % confidence interval by Student's t.
 
-        `saving` is the fall in net cost from the baseline, taken seed by seed.
+        `saving`, the fall in net cost from the baseline, and the losses are taken seed by seed.
         """
         from scipy import stats
 
         tables = [each.table for each in (self, *self.replications)]
         saved = [each.assign(saving=each["net_cost"].iloc[0] - each["net_cost"]) for each in tables]
         values = pd.concat(saved).drop(columns=_PROOF).melt(var_name="figure", ignore_index=False)
+        losses = [
+            {"mechanism": _LOSSES[cause][0], "figure": f"loss_by_{cause}", "value": loss}
+            for each in (self, *self.replications)
+            for cause, loss in each.losses.items()
+        ]
+        if losses:
+            values = pd.concat([values, pd.DataFrame(losses).set_index("mechanism")])
         groups = values.groupby(["figure", "mechanism"], sort=False)["value"]
         table = groups.agg(mean="mean", error="sem", seeds="count").reset_index()
         margin = table.pop("error") * stats.t.ppf(0.975, table["seeds"] - 1)
@@ -77,7 +100,8 @@ class Comparison:
         net_cost = self.table["net_cost"].to_dict()
         runs = {name: run.summary | {"net_cost": net_cost[name]} for name, run in self.runs.items()}
         summary = {"format": RESULT_FORMAT, "mechanisms": runs, "failures": self.failures}
-        return summary | {"replications": [each.summary for each in self.replications]}
+        replications = [each.summary for each in self.replications]
+        return summary | {"losses": self.losses, "replications": replications}
 
     def save(self, folder: str | Path, *, overwrite: bool = False) -> None:
         """Write the comparison, and each run in a folder of its own."""

@@ -8,7 +8,7 @@ from cosim.core.protocols import ELECTRICITY
 from cosim.results.charts import Section, blank_chart, step_chart, text
 from cosim.results.comparison import Comparison
 from cosim.results.results import Results
-from cosim.results.wording import header
+from cosim.results.wording import header, number
 
 # Gains within this much money of zero are rounding.
 _NOTICEABLE = 0.005
@@ -23,6 +23,8 @@ def sections(comparison: Comparison) -> Iterator[Section]:
         "batteries, cars, tanks and walls at the mean price, so that nothing wins by ending empty."
     )
     yield Section("Side by side", caption, table=comparison.table.reset_index())
+    if comparison.losses:
+        yield _losses(comparison, currency)
     if comparison.replications:
         caption = (
             "Means over the seeds, with 95 % confidence intervals. The charts show the first seed."
@@ -40,6 +42,26 @@ def sections(comparison: Comparison) -> Iterator[Section]:
         yield Section(f"Prices of {carrier}", "The prices at which energy was settled.", figure)
     if len(runs) > 1:
         yield _gains(comparison, currency)
+        yield _group_bills(comparison, currency)
+
+
+def _losses(comparison: Comparison, currency: str) -> Section:
+    causes, losses = list(map(header, comparison.losses)), list(comparison.losses.values())
+    figure = blank_chart("", f"Net cost above the optimum, {currency}", height=240, hovermode="y")
+    figure.add_bar(y=causes, x=losses, orientation="h", text=list(map(number, losses)))
+    caption = (
+        f"Strategic operation costs {number(sum(losses))} {currency} more than the optimum. "
+        "Market power is strategic less competitive; forecast error is competitive less foresight; "
+        "unfinished rounds, on/off rounding included, are foresight less central."
+    )
+    return Section("Where the loss comes from", caption, figure.update_yaxes(autorange="reversed"))
+
+
+def _group_bills(comparison: Comparison, currency: str) -> Section:
+    bills = comparison.bills.groupby(["group", "mechanism"], sort=False)["bill"].sum().round(2)
+    table = bills.unstack("mechanism", sort=False).reset_index()
+    caption = f"What each group paid less what it received, in {currency}. A profit is negative."
+    return Section("Bills", caption, table=table)
 
 
 def _mean_price(run: Results, carrier: str) -> "pd.Series[float]":
