@@ -39,6 +39,7 @@ if TYPE_CHECKING:
     from cosim.results.opening import open_results as open_results
     from cosim.results.results import Results as Results
     from cosim.results.study import StudyResults as StudyResults
+    from cosim.series.reading import read_series as read_series
     from cosim.series.series import Series as Series
     from cosim.simulation.model import Simulation as Simulation
     from cosim.simulation.scenario import Scenario as Scenario
@@ -54,6 +55,7 @@ _HOMES = {
     "cosim.results.opening": ["open_results"],
     "cosim.results.results": ["Results"],
     "cosim.results.study": ["StudyResults"],
+    "cosim.series.reading": ["read_series"],
     "cosim.series.series": ["Series"],
     "cosim.simulation.model": ["Simulation"],
     "cosim.simulation.scenario": ["Scenario"],

@@ -1,6 +1,6 @@
 """An electric car that charges whenever it is not on a trip."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import combinations
 from typing import Annotated, Literal, Self, get_args
 
@@ -16,6 +16,7 @@ from cosim.core.protocols import ELECTRICITY
 from cosim.core.registry import register
 from cosim.core.spec import Efficiency, NonNegative, Positive, Spec
 from cosim.core.units import MINUTES_PER_DAY
+from cosim.series.tables import FromFile
 
 Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 _WEEK: tuple[Weekday, ...] = get_args(Weekday)
@@ -50,6 +51,16 @@ class Trip(Spec):
         return [_WEEK.index(day) * MINUTES_PER_DAY + self.leave for day in self.days]
 
 
+def refuse_overlaps(trips: Sequence[Trip]) -> None:
+    """Raise `ValueError` if one car could not make all of the trips."""
+    for first, second in combinations(trips, 2):
+        if first.overlaps(second):
+            raise ValueError(
+                f"the trips at {clock_text(first.leave)} and {clock_text(second.leave)} "
+                "overlap. Let one end before the other starts"
+            )
+
+
 @register("ev")
 class Car(Store):
     """An electric car. Charging c adds η·c·Δt to its battery, and trips take from it."""
@@ -58,17 +69,12 @@ class Car(Store):
     """The charger's power."""
     charge_efficiency: Efficiency = 1.0
     """The share η of the power drawn that is stored."""
-    trips: tuple[Trip, ...] = ()
-    """When it is away. It is plugged in at all other times."""
+    trips: Annotated[tuple[Trip, ...], FromFile()] = ()
+    """When it is away, as a list or {file: trips.csv}. It is plugged in at all other times."""
 
     @model_validator(mode="after")
     def _one_trip_at_a_time(self) -> Self:
-        for first, second in combinations(self.trips, 2):
-            if first.overlaps(second):
-                raise ValueError(
-                    f"the trips at {clock_text(first.leave)} and {clock_text(second.leave)} "
-                    "overlap. Let one end before the other starts"
-                )
+        refuse_overlaps(self.trips)
         return self
 
     def inputs(self, window: Window, state: State) -> Inputs:

@@ -3,7 +3,8 @@
 import json
 import math
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import chain
 from pathlib import Path
@@ -18,6 +19,10 @@ from cosim.core.errors import InputError
 SUMMARY, REPORT, SCENARIO = "summary.json", "report.html", "resolved-scenario.yaml"
 # A row for every device, variable and step is too much for CSV.
 _PARQUET_TABLES = {"schedules"}
+# Where a spreadsheet would start a formula: at a cell's start, or at what it may take for one
+# when it expects another separator. Apostrophes already there count, so that it can be undone.
+_CELL_START = r"(^|[;\t\r\n])"
+_FORMULA = r"(?=['\"\s]*[=+\-@＝＋－＠])"
 
 
 @contextmanager
@@ -83,8 +88,17 @@ def write_in_parts(
             return
         with path.open("w", encoding="utf-8", newline="") as file:
             for number, part in enumerate(parts):
-                readable = _with_iso_times(part.reindex(columns=list(columns)))
+                readable = _with_iso_times(_as_text(part.reindex(columns=list(columns))))
                 readable.to_csv(file, index=False, header=not number, float_format="%.12g")
+
+
+def read_table(folder: Path, name: str) -> pd.DataFrame:
+    """Return a CSV table as it was before writing made it safe for spreadsheets."""
+
+    def restored(text: str) -> str:
+        return re.sub(f"{_CELL_START}'{_FORMULA}", r"\1", text)
+
+    return _with_texts(pd.read_csv(folder / file_name(name)), restored)
 
 
 def write_text(path: Path, text: str) -> None:
@@ -116,6 +130,30 @@ def _finite(value: Any) -> Any:
     if isinstance(value, Mapping):
         return {key: _finite(item) for key, item in value.items()}
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _as_text(table: pd.DataFrame) -> pd.DataFrame:
+    """Put an apostrophe before whatever a spreadsheet would run as a formula."""
+
+    def guarded(text: str) -> str:
+        number = re.fullmatch(r"[-+]?\d+(\.\d+)?", text)
+        return text if number else re.sub(_CELL_START + _FORMULA, r"\1'", text)
+
+    return _with_texts(table, guarded)
+
+
+def _with_texts(table: pd.DataFrame, change: Callable[[str], str]) -> pd.DataFrame:
+    """Return the table with every text changed, headers included."""
+
+    def changed(value: Any) -> Any:
+        return change(value) if isinstance(value, str) else value
+
+    table = table.rename(columns=changed)
+    for name in table.columns[[kind.kind == "O" for kind in table.dtypes]]:
+        texts = (each for each in set(table[name]) if isinstance(each, str))
+        if any(change(text) != text for text in texts):
+            table[name] = table[name].astype(object).map(changed)
+    return table
 
 
 def _with_iso_times(table: pd.DataFrame) -> pd.DataFrame:

@@ -2,11 +2,9 @@
 
 from pathlib import Path
 
-import pandas as pd
-
 from cosim.core.errors import InputError
 from cosim.results.comparison import Comparison, run_folder
-from cosim.results.files import SUMMARY
+from cosim.results.files import SUMMARY, read_table
 from cosim.results.results import Results
 from cosim.results.store import DayStore, read_json
 from cosim.results.study import Figure, StudyResults
@@ -29,7 +27,7 @@ def open_results(folder: str | Path) -> Results | Comparison | StudyResults:
         return Comparison(first.runs, first.failures, tuple(others))
     if "figures" in summary:
         figures = {name: Figure(**figure) for name, figure in summary["figures"].items()}
-        tables = {name: pd.read_csv(folder / f"{name}.csv") for name in summary["tables"]}
+        tables = {name: read_table(folder, name) for name in summary["tables"]}
         labels = (summary["study"], summary["source"], summary["inputs"])
         return StudyResults(*labels, figures, summary["assumptions"], tables, [])
     raise InputError(f"{folder} holds no results. Name the folder that --out was given.")

@@ -10,6 +10,9 @@ from cosim.core.arrays import Floats, Integers
 from cosim.core.clock import Window
 from cosim.core.errors import InputError
 
+_DAY = 86_400
+_MOST_GAPS_SHOWN = 5
+
 
 class Source(ABC):
     """Numbers over time. Many agents share one source, so each window is sampled once."""
@@ -48,19 +51,56 @@ class Daily(Source):
         return self._values[window.clock_hours]
 
 
+class Shifted(Source):
+    """Another source plus a constant, as between two scales of temperature."""
+
+    def __init__(self, source: Source, shift: float) -> None:
+        super().__init__()
+        self._source, self._shift = source, shift
+
+    def sample(self, window: Window) -> Floats:
+        """Add the constant."""
+        return self._source.on(window) + self._shift
+
+
 class Recorded(Source):
     """Values over dated intervals. Coarser data is held over steps, finer data is averaged."""
 
-    def __init__(self, values: "pd.Series[float]", origin: str, step_seconds: int = 0) -> None:
+    def __init__(
+        self,
+        values: "pd.Series[float]",
+        origin: str,
+        step_seconds: int = 0,
+        fill: str | float | None = None,
+    ) -> None:
         """`values` is indexed by timezone-aware interval starts; `origin` names it in messages."""
         super().__init__()
         ordered = values.sort_index()
         starts = np.asarray(pd.DatetimeIndex(ordered.index).as_unit("s").astype("int64"))
-        self._origin = origin
-        self._edges, self._values = _intervals(starts, np.asarray(ordered, float), step_seconds)
+        self._origin, self._fill = origin, fill
+        self._edges, self._values = intervals(starts, np.asarray(ordered, float), step_seconds)
+        self._known = np.flatnonzero(~np.isnan(self._values))
+
+    @property
+    def step_seconds(self) -> Integers:
+        """The length of each interval that has a value."""
+        return np.diff(self._edges)[self._known]
 
     def sample(self, window: Window) -> Floats:
         """Average the intervals over each step, refusing steps that lack data."""
+        values = self._averaged(window, filled=True)
+        if gaps := _times_without(values, window):
+            remedy = "Add 'fill: linear', 'fill: previous' or 'fill: 0'"
+            if self._fill is not None:
+                remedy = f"'fill: {self._fill}' finds no value to go on from. Fill with a number"
+            raise InputError(f"{self._origin} has no value at {gaps}. {remedy}, or run other days")
+        return values
+
+    def gaps(self, window: Window) -> str:
+        """Return the times in `window` at which data is lacking, in words, or nothing."""
+        return _times_without(self._averaged(window, filled=False), window)
+
+    def _averaged(self, window: Window, *, filled: bool) -> Floats:
         steps = window.edges_seconds
         if steps[0] < self._edges[0] or steps[-1] > self._edges[-1]:
             zone = window.index.tz
@@ -68,22 +108,41 @@ class Recorded(Source):
                 f"{self._origin} covers {_span(self._edges, zone)}, but the run needs "
                 f"{_span(steps, zone)}, look-ahead included. Change the time keys or the data"
             )
-        inside = self._edges[(self._edges > steps[0]) & (self._edges < steps[-1])]
-        cuts = np.union1d(steps, inside)
-        pieces = self._values[np.searchsorted(self._edges, cuts[:-1], side="right") - 1]
+        first, last = np.searchsorted(self._edges, steps[[0, -1]])
+        cuts = np.union1d(steps, self._edges[first:last])
+        rows = np.searchsorted(self._edges, cuts[:-1], side="right") - 1
+        pieces = self._values[rows]
+        empty = np.flatnonzero(np.isnan(pieces))
+        if filled and empty.size and self._fill is not None:
+            pieces[empty] = self._filling(rows[empty], (cuts[empty] + cuts[empty + 1]) / 2)
         weighted = pieces * (np.diff(cuts) / (window.step_minutes * 60))
         values: Floats = np.add.reduceat(weighted, np.searchsorted(cuts, steps[:-1]))
-        empty = np.flatnonzero(~np.isfinite(values))
-        if empty.size:
-            times = ", ".join(window.label(step) for step in empty[:3])
-            more = f" and {empty.size - 3} more steps" if empty.size > 3 else ""
-            raise InputError(
-                f"{self._origin} has no value at {times}{more}. Fill the gap or run other days"
-            )
         return values
 
+    def _filling(self, rows: Integers, middles: Floats) -> Floats:
+        known = self._values[self._known]
+        if not isinstance(self._fill, str):
+            return np.full(rows.size, self._fill)
+        if self._fill == "previous" or not known.size:
+            return np.append(np.nan, known)[np.searchsorted(self._known, rows)]
+        centres = (self._edges[self._known] + self._edges[self._known + 1]) / 2
+        return np.interp(middles, centres, known, left=np.nan, right=np.nan)
 
-def _intervals(starts: Integers, values: Floats, step_seconds: int) -> tuple[Integers, Floats]:
+
+def _times_without(values: Floats, window: Window) -> str:
+    empty = np.flatnonzero(~np.isfinite(values))
+    if not empty.size:
+        return ""
+    spells = np.split(empty, np.flatnonzero(np.diff(empty) > 1) + 1)
+    shown = [
+        " to ".join(dict.fromkeys(window.label(step) for step in spell[[0, -1]]))
+        for spell in spells[:_MOST_GAPS_SHOWN]
+    ]
+    more = f" and {len(spells) - len(shown)} more" * (len(spells) > len(shown))
+    return ", ".join(shown) + more + f" ({empty.size} steps)" * (empty.size > 1)
+
+
+def intervals(starts: Integers, values: Floats, step_seconds: int = 0) -> tuple[Integers, Floats]:
     """Return interval edges and values, with an empty interval wherever rows are missing."""
     if step_seconds:
         return np.append(starts, starts[-1] + step_seconds), values
@@ -95,7 +154,9 @@ def _intervals(starts: Integers, values: Floats, step_seconds: int) -> tuple[Int
     runs = pd.Series(spacing).diff().ne(0).cumsum()
     repeats = (runs.groupby(runs).transform("size") >= 3) & (spacing <= max(usual, 3600))
     steady = pd.Series(spacing).where(repeats | (spacing == usual)).ffill().bfill().to_numpy()
-    durations = np.minimum(spacing, steady).astype(np.int64)
+    # Local days differ by an hour, and months by three days.
+    slack = np.select([steady >= 28 * _DAY - 3600, steady >= _DAY - 3600], [3 * _DAY + 3600, 3600])
+    durations = np.where(spacing <= steady + slack, spacing, steady).astype(np.int64)
     holes = np.flatnonzero(durations < spacing)
     edges = np.insert(starts, holes + 1, starts[holes] + durations[holes])
     return np.append(edges, starts[-1] + durations[-1]), np.insert(values, holes + 1, np.nan)

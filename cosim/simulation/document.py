@@ -10,11 +10,13 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 from ruamel.yaml import YAML
-from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
+from cosim.core import limits
 from cosim.core.errors import InputError, suggest
+from cosim.core.text import WESTERN, decode, read_bytes
 from cosim.core.units import other_spellings
 from cosim.series.series import written_form
+from cosim.simulation.safe_yaml import parse_yaml as parse_yaml
 
 Location = tuple[str | int, ...]
 
@@ -29,21 +31,20 @@ class Document:
     origin: str = "scenario"
     lines: Mapping[Location, int] = field(default_factory=dict)
     """The line of each key. One that was set afterwards has 0."""
+    notes: tuple[str, ...] = ()
+    """What was assumed in reading it."""
 
     @classmethod
     def read(cls, path: Path) -> Self:
         """Read a YAML 1.2 file."""
-        try:
-            text = path.read_text(encoding="utf-8-sig")
-        except OSError as error:
-            raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-        except UnicodeDecodeError:
-            raise InputError(f"{path} is not text in UTF-8. Save it as that.") from None
+        text, encoding = decode(read_bytes(path, limits.SCENARIO_BYTES), str(path))
         lines: dict[Location, int] = {}
         data = plain(parse_yaml(text, str(path)), lines)
         if not isinstance(data, dict):
             raise InputError(f"{path} holds no scenario. 'cosim new DIR' writes one to start from.")
-        return cls(data, path.resolve().parent, str(path), lines)
+        guess = f"{path.name} is not in Unicode, and was read as Western European text."
+        notes = (f"{guess} If a name looks wrong, save it in UTF-8.",) * (encoding == WESTERN)
+        return cls(data, path.resolve().parent, str(path), lines, notes)
 
     def place(self, location: Location) -> str:
         """Return the file and the line of a key, or of the nearest key above it."""
@@ -57,23 +58,11 @@ class Document:
         """Return a copy with values set by dotted keys. List items go by number or by name."""
         data, lines = self.data, dict(self.lines)
         for dotted, value in changes.items():
-            data, location = _with_value(data, dotted.split("."), plain(value, {}), dotted)
+            keys = dotted.split(".")
+            data, location = _with_value(data, keys, plain(value, {}, tuple(keys)), dotted)
             lines = {at: line for at, line in lines.items() if at[: len(location)] != location}
             lines[location] = 0
         return replace(self, data=data, lines=lines)
-
-
-def parse_yaml(text: str, origin: str) -> Any:
-    """Parse YAML 1.2, in which 18:00 and NO are text and 1e-6 is a number."""
-    try:
-        return YAML(typ="rt").load(text)
-    except MarkedYAMLError as error:
-        line = error.problem_mark.line + 1 if error.problem_mark else 1
-        raise InputError(
-            f"{origin}, line {line}: {error.problem}. Check the indentation, colons and brackets."
-        ) from None
-    except (YAMLError, ValueError, TypeError, RecursionError) as error:
-        raise InputError(f"{origin} is not valid YAML: {error}") from None
 
 
 def yaml_text(data: Any) -> str:
@@ -87,6 +76,10 @@ def yaml_text(data: Any) -> str:
 
 def plain(value: Any, lines: dict[Location, int], at: Location = ()) -> Any:
     """Return `value` in built-in types, noting in `lines` where the parser found each key."""
+    if len(at) > limits.NESTING:
+        raise InputError(
+            f"'{at[0]}' nests deeper than the limit of {limits.NESTING} levels. Flatten it."
+        )
     if isinstance(value, pd.Series):
         return written_form(value)
     if isinstance(value, np.ndarray | np.generic):
@@ -100,6 +93,8 @@ def plain(value: Any, lines: dict[Location, int], at: Location = ()) -> Any:
         return [plain(item, lines, (*at, number)) for number, item in enumerate(value)]
     if isinstance(value, dt.date):
         return value.isoformat()
+    if at[-1:] == ("file",) and isinstance(value, str):
+        return str(value).replace("\\", "/")  # Windows takes both, and other systems only this.
     kind = next((kind for kind in (bool, int, float) if isinstance(value, kind)), str)
     return None if value is None else kind(value)
 
@@ -130,7 +125,7 @@ def _item_number(items: list[Any], key: str, dotted: str) -> int:
     names = [str(item.get("name")) if isinstance(item, dict) else "" for item in items]
     if key in names:
         return names.index(key)
-    if key.isdecimal() and int(key) < len(items):
+    if key.isdecimal() and len(key) < 10 and int(key) < len(items):
         return int(key)
     choices = [name for name in names if name not in ("", "None")] or map(str, range(len(items)))
     raise InputError(f"Cannot set {dotted}: the list has no item '{key}'. {suggest(key, choices)}")

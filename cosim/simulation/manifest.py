@@ -31,7 +31,7 @@ def manifest_of(scenario: Scenario) -> dict[str, Any]:
         "agent_types": scenario.agent_types,
         "target_gap": market.gap if market.seeks_optimum else None,
         "versions": versions,
-        "notes": list(getattr(scenario, "notes", ())),
+        "notes": list(scenario.notes),
     }
     data = {"format": SCENARIO_FORMAT, "seed": scenario.seed} | scenario.document.data
     paths = input_files(scenario)

@@ -2,17 +2,21 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
 from pydantic import Field, TypeAdapter, field_validator
 
 from cosim.agents.agent_type import AgentType, Entry, StandAlone
+from cosim.agents.fleet import DEFAULT_PATTERNS
+from cosim.core import limits
 from cosim.core.clock import Clock
 from cosim.core.errors import suggest
 from cosim.core.registry import registered
 from cosim.core.spec import Spec
 from cosim.markets.operator import Mechanism
+from cosim.series.conversion import with_written_units
 from cosim.series.series import Series, SeriesContext
 from cosim.simulation.document import Document, Location
 from cosim.simulation.faults import Faults, LocatedError
@@ -20,6 +24,8 @@ from cosim.simulation.plugins import load_built_in
 from cosim.simulation.population import Population, Seed, generator
 
 SCENARIO_FORMAT = 1
+# A population's members mostly share their faults, so the rest need not be read.
+_MOST_FAULTY_MEMBERS = 50
 
 
 class Outline(Spec):
@@ -73,6 +79,8 @@ class Scenario:
     market: Mechanism
     members: tuple[Member, ...] = field(repr=False)
     document: Document = field(repr=False)
+    notes: tuple[str, ...] = ()
+    """What was assumed, filled or converted in reading it and its files."""
 
     @property
     def agent_types(self) -> dict[str, int]:
@@ -90,7 +98,8 @@ class Scenario:
 def read_scenario(document: Document) -> Scenario:
     """Check a document, or raise one `InputError` that lists all its faults."""
     load_built_in()
-    data, faults, context = document.data, Faults(document), SeriesContext(document.folder)
+    data, faults = with_written_units(document.data), Faults(document)
+    context = SeriesContext(document.folder, currency=str(data.get("currency", "EUR")))
     seed = 0
     with faults.at(()):
         outline = Outline.model_validate(data)
@@ -105,11 +114,14 @@ def read_scenario(document: Document) -> Scenario:
             context.named[name] = TypeAdapter(Series).validate_python(written, context=context)
     with faults.at(("market",)):
         market = _read_market(_part(data, "market", dict), context)
+    _refuse_too_many(_part(data, "agents", list), faults)
     members = tuple(_read_agents(_part(data, "agents", list), seed, context, faults))
     faults.raise_if_any()
     _check_together(members, data["agents"], faults)
     labels = (outline.name, outline.description, outline.currency)
-    return Scenario(*labels, seed, clock, market, members, document)
+    return Scenario(
+        *labels, seed, clock, market, members, document, (*document.notes, *context.notes)
+    )
 
 
 def _check_together(members: tuple[Member, ...], entries: list[Any], faults: Faults) -> None:
@@ -121,6 +133,30 @@ def _check_together(members: tuple[Member, ...], entries: list[Any], faults: Fau
         for name, key, message in kind.faults_among(specs):
             faults.add(("agents", numbers[groups[name]], key), message, name)
     faults.raise_if_any()
+
+
+def _refuse_too_many(entries: list[Any], faults: Faults) -> None:
+    """Count before drawing, which for millions of agents takes minutes and gigabytes."""
+
+    def whole(keys: Any, key: str, otherwise: int) -> int:
+        value = keys.get(key) if isinstance(keys, dict) else None
+        with suppress(TypeError, ValueError, OverflowError):
+            return max(int(value), 1)  # type: ignore[arg-type]
+        return otherwise
+
+    total = sum(
+        whole(entry.get("population"), "size", 1)
+        * min(whole(entry, "size", 1), whole(entry, "patterns", DEFAULT_PATTERNS))
+        for entry in entries
+        if isinstance(entry, dict)
+    )
+    if total > limits.AGENTS:
+        faults.add(
+            ("agents",),
+            f"more distinct agents than the limit of {limits.AGENTS:,}. Draw fewer, and let "
+            "'count' make copies of them",
+        )
+        faults.raise_if_any()
 
 
 def _part(data: dict[str, Any], key: str, kind: type) -> Any:
@@ -149,8 +185,13 @@ def _read_agents(
             continue
         group = str(entry.get("name", f"number {number + 1}"))
         taken = {group} & names
+        failures = 0
         for written in _drawn_entries(entry, seed, faults, at, group):
-            for spec in _read_entry(written, seed, context, faults, at):
+            specs = _read_entry(written, seed, context, faults, at)
+            failures += not specs
+            if failures > _MOST_FAULTY_MEMBERS:
+                break
+            for spec in specs:
                 taken |= {spec.name} & names
                 names.add(spec.name)
                 yield Member(group, spec)

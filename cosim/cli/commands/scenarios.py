@@ -42,6 +42,8 @@ def check(scenario: ScenarioName, changes: Changes = None, plugins: Plugins = No
             "Agents": ", ".join(f"{count:,} {kind}" for kind, count in loaded.agent_types.items()),
         }
     )
+    for note in loaded.notes:
+        print(f"Note: {note}")
 
 
 COMMANDS = {"list": list_bundled, "new": new, "check": check}

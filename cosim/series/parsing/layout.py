@@ -1,0 +1,173 @@
+"""Find the table in a file: its header, below any titles, and its end, above any footers."""
+
+import re
+from collections import Counter
+from collections.abc import Collection
+from itertools import zip_longest
+from pathlib import Path
+
+from cosim.core.errors import InputError
+from cosim.series.parsing.formats import read_grid
+from cosim.series.parsing.grid import Cell, Grid, text_of
+from cosim.series.parsing.sheet import Sheet, plain_name, short_name
+from cosim.series.parsing.values import is_missing, is_value
+from cosim.series.table_file import TableFile
+from cosim.series.units import parse_unit
+
+_HEADER_WITHIN_ROWS = 200
+_MOST_FOOTERS = 100
+_SUMMARY = re.compile(
+    r"(grand )?(totals?|sum|summe|gesamt|i alt|mean|average|mittelwert|min|max|minimum|maximum)\b"
+    r"|(source|quelle|kilde|notes?|generated|exported|created)\b",
+    re.IGNORECASE,
+)
+
+
+def read_sheet(path: Path, keys: TableFile, expected: Collection[str] = ()) -> Sheet:
+    """Return a file's table. `expected` names columns by which its header can be known."""
+    grid, origin = read_grid(path, keys), str(path)
+    used = [at for at, row in enumerate(grid.rows) if any(map(text_of, row))]
+    if not used:
+        raise InputError(f"{origin} is empty. Check that the download or the saving worked")
+    head = [[text_of(cell) for cell in grid.rows[at]] for at in used[:_HEADER_WITHIN_ROWS]]
+    first = last = 0
+    if not grid.starts_with_header:
+        first, last = _header_rows(head, _likeliest_header(head, set(map(plain_name, expected))))
+    headers = _joined(head[first], head[last]) if first < last else head[first]
+    body = _body(grid, used[last + 1 :], head[first : last + 1])
+    end = _end_of_table(grid, body)
+    below = {
+        grid.lines[at]: " ".join(filter(None, map(text_of, grid.rows[at])))
+        for at in body[end : end + _MOST_FOOTERS]
+    }
+    rows, lines = [grid.rows[at] for at in body[:end]], [grid.lines[at] for at in body[:end]]
+    headers = [" ".join(header.split()) for header in headers]
+    sheet = Sheet(origin, grid, headers, rows, lines, head[:first], below)
+    if not rows:
+        raise InputError(f"{origin} has no rows below a header. Check that the file is whole")
+    _check_widths(sheet)
+    return sheet.where(keys.where)
+
+
+def _filled(row: list[str] | list[Cell]) -> list[Cell]:
+    return [cell for cell in row if text_of(cell)]
+
+
+def _has_values(row: list[str] | list[Cell]) -> bool:
+    return any(map(is_value, row))
+
+
+def _likeliest_header(head: list[list[str]], expected: set[str]) -> int:
+    """Of the rows that name the most expected columns, take the one above the most data."""
+    named = [
+        len(expected & {simplify(cell) for cell in row for simplify in (plain_name, short_name)})
+        if len(_filled(row)) > 1
+        else 0
+        for row in head
+    ]
+    data = [_has_values(row) for row in head]
+    most = max(named)
+    candidates = [
+        at
+        for at, row in enumerate(head)
+        if (named[at] == most if most else not data[at] and len(_filled(row)) > 1)
+    ]
+    # A header that is repeated further down does not start another table.
+    starts = [at for at in candidates if head.index(head[at]) == at] or [0]
+    ends = dict(zip(starts, [*starts[1:], len(head)], strict=True))
+    if not any(data):
+        return starts[0]
+    return max(starts, key=lambda at: (sum(data[at + 1 : ends[at]]), len(_filled(head[at]))))
+
+
+def _header_rows(head: list[list[str]], at: int) -> tuple[int, int]:
+    """Return the first and last row of a header that may have two."""
+    if at + 2 < len(head) and _belong_together(head[at], head[at + 1]):
+        return at, at + 1
+    if at and _belong_together(head[at - 1], head[at]):
+        return at - 1, at
+    return at, at
+
+
+def _belong_together(upper: list[str], lower: list[str]) -> bool:
+    """The lower row gives units, or repeats its names under each of the upper row's groups."""
+    names = [cell for cell in lower if not is_missing(cell)]
+    if _has_values(upper) or _has_values(lower) or len(_filled(upper)) < 2 or upper == lower:
+        return False
+    units = [bool(parse_unit(name.strip("[]()"))) for name in names]
+    return any(units[1:] or units) or len(set(names)) < len(names)
+
+
+def _joined(upper: list[str], lower: list[str]) -> list[str]:
+    headers, group = [], ""
+    for own, name in zip_longest(upper, lower, fillvalue=""):
+        group, unit = own or group, name.strip("[]()")
+        below = f"[{unit}]" if parse_unit(unit) else name
+        headers.append(own if is_missing(name) else f"{group} {below}".strip())
+    return headers
+
+
+def _body(grid: Grid, used: list[int], header: list[list[str]]) -> list[int]:
+    """Leave out comments, and the header where files were joined end to end."""
+    openings = {row[0] for row in header}
+
+    def is_data(row: list[Cell]) -> bool:
+        opening = text_of(row[0])
+        if opening.startswith("#"):
+            return is_missing(opening) or (not opening.startswith("# ") and _has_values(row[1:]))
+        return opening not in openings or [text_of(cell) for cell in row] not in header
+
+    return [at for at in used if is_data(grid.rows[at])]
+
+
+def _end_of_table(grid: Grid, body: list[int]) -> int:
+    """Return how many of the rows are data."""
+    if not body or grid.starts_with_header:
+        return len(body)
+    numeric = _has_values(grid.rows[body[0]])
+    end = len(body)
+    for number in range(1, end if numeric else 0):
+        row, after_a_gap = grid.rows[body[number]], body[number] - body[number - 1] > 1
+        if after_a_gap and not _has_values(row) and _starts_another_table(row):
+            end = number
+            break
+    while end > 1 and _is_footer(grid.rows[body[end - 1]], numeric):
+        end -= 1
+    return end
+
+
+def _starts_another_table(row: list[Cell]) -> bool:
+    return len([cell for cell in row if not is_missing(cell)]) > 1
+
+
+def _is_footer(row: list[Cell], numeric: bool) -> bool:
+    opening, *others = _filled(row)
+    if is_value(opening):
+        return False
+    prose = bool(re.search(r"[\s:]|^\W+$", text_of(opening)))
+    return bool(_SUMMARY.match(text_of(opening))) or (
+        prose and not (_has_values(others) if numeric else others)
+    )
+
+
+def _check_widths(sheet: Sheet) -> None:
+    """In delimited text, one separator too many or too few moves values into other columns."""
+    widths = Counter(map(len, sheet.rows))
+    if not sheet.grid.separator:
+        sheet.headers.extend([""] * (max(widths) - len(sheet.headers)))
+        return
+    usual = widths.most_common(1)[0][0]
+    named = max(at + 1 for at, header in enumerate(sheet.headers) if header or not at)
+    allowed = usual if usual == len(sheet.headers) else named
+    short = []
+    for row, line in zip(sheet.rows, sheet.lines, strict=True):
+        if len(row) > allowed and _filled(row[named:]):
+            raise InputError(
+                f"{sheet.origin}, line {line} has {len(row)} cells, but the header names {named}. "
+                f"Put quotes around any value that holds a {sheet.grid.separator!r}"
+            )
+        if 1 < len(row) < min(usual, named):
+            short.append(line)
+    if short:
+        more = f" and {len(short) - 1} more" * (len(short) > 1)
+        sheet.notes.append(f"line {short[0]}{more} ended early; the last cells were taken as empty")

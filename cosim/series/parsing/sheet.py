@@ -1,0 +1,129 @@
+"""A table with its headers found: look up columns, filter rows, and point at a cell."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from difflib import get_close_matches
+from typing import Self
+
+from cosim.core.errors import InputError
+from cosim.core.text import WESTERN
+from cosim.series.parsing.grid import Cell, Grid, text_of
+
+_CODE_PAGES = ("cp1250", "cp1251", "cp1257", "mac_roman", "cp850", "cp437", "iso8859_15")
+_MOST_LISTED = 25
+
+
+def plain_name(header: str) -> str:
+    """Return a header in lower case, with underscores for spaces and punctuation."""
+    words = unicodedata.normalize("NFKC", header).casefold()
+    return re.sub(r"[\W_]+", "_", words).strip("_")
+
+
+def short_name(header: str) -> str:
+    """Return the plain name of what stands before a header's bracket."""
+    return plain_name(re.split(r"[\[(]", header)[0])
+
+
+def listed(names: Iterable[str]) -> str:
+    """Return names in quotes, leaving out the end of a long list."""
+    shown = [repr(name[:60]) for name in dict.fromkeys(names) if name]
+    return ", ".join(shown[:_MOST_LISTED]) + " and more" * (len(shown) > _MOST_LISTED)
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """The rows below a file's header."""
+
+    origin: str
+    grid: Grid
+    headers: list[str]
+    rows: list[list[Cell]]
+    lines: list[int]
+    above: list[list[str]]
+    """The rows of titles and remarks before the header."""
+    below: dict[int, str]
+    """The footers, by line."""
+    notes: list[str] = field(default_factory=list)
+    """What was assumed or changed in reading, for the user to see."""
+
+    @property
+    def remarks(self) -> str:
+        """All text around the table, a line for each row."""
+        return "\n".join([*(" ".join(row) for row in self.above), *self.below.values()])
+
+    def cells(self, column: int, most: int | None = None) -> list[Cell]:
+        """Return a column, or its first cells."""
+        return [row[column] if column < len(row) else "" for row in self.rows[:most]]
+
+    def texts(self, column: int, most: int | None = None) -> list[str]:
+        """Return a column as text."""
+        return [text_of(cell) for cell in self.cells(column, most)]
+
+    def keeping(self, positions: Sequence[int]) -> Self:
+        """Return the sheet with these rows only."""
+        rows, lines = [self.rows[at] for at in positions], [self.lines[at] for at in positions]
+        return replace(self, rows=rows, lines=lines)
+
+    def fault(self, row: int, column: int, problem: str) -> InputError:
+        """Return the error for one cell. `problem` goes on from the cell's text."""
+        cell = self.keeping([row]).texts(column)[0]
+        place = f"{self.origin}, line {self.lines[row]}"
+        header = f", column '{self.headers[column]}'" if self.headers[column] else ""
+        return InputError(f"{place}{header}: {cell[:60]!r} {problem}")
+
+    def column(self, name: str) -> int:
+        """Return the position of a column, whose name may differ in case or lack the unit."""
+        spellings = self._spellings(name)
+        for simplify in (str.strip, str.casefold, plain_name, short_name):
+            wanted = {
+                (plain_name if simplify is short_name else simplify)(each) for each in spellings
+            }
+            found = [
+                at for at, header in enumerate(self.headers) if simplify(header) in wanted - {""}
+            ]
+            if len(found) == 1:
+                return found[0]
+            if found:
+                headers = {self.headers[at] for at in found}
+                remedy = f"Write one of {listed(sorted(headers))}" if len(headers) > 1 else ""
+                raise InputError(
+                    f"{self.origin} has {len(found)} columns '{name}'. {remedy or 'Rename one'}"
+                )
+        raise InputError(f"{self.origin} has no column '{name}'. {self.hint(name, self.headers)}")
+
+    def hint(self, name: str, choices: Sequence[str]) -> str:
+        """Return a sentence with the choice nearest to `name`, or with them all."""
+        by_name = {
+            simplify(each): each for simplify in (short_name, plain_name) for each in choices
+        }
+        near = get_close_matches(plain_name(name), by_name, n=1, cutoff=0.75)
+        hint = f"Did you mean '{by_name[near[0]]}'?" if near else f"It has {listed(choices)}."
+        if self.grid.guessed_encoding and not name.isascii():
+            hint += " The file is not in Unicode: name its code page with the key 'encoding'."
+        return hint
+
+    def where(self, conditions: Mapping[str, str]) -> "Sheet":
+        """Return the rows that hold the given values, in any letter case."""
+        sheet = self
+        for name, value in conditions.items():
+            texts = sheet.texts(sheet.column(name))
+            wanted = {each.strip().casefold() for each in self._spellings(value)}
+            kept = [at for at, text in enumerate(texts) if text.casefold() in wanted]
+            if not kept:
+                raise InputError(
+                    f"{self.origin} has no row where {name} is '{value}'. "
+                    f"It has {listed(texts) or 'no values there'}"
+                )
+            sheet = sheet.keeping(kept)
+        return sheet
+
+    def _spellings(self, name: str) -> set[str]:
+        """Return `name`, and how it would have come out of a file in another code page."""
+        spellings = {name}
+        for page in _CODE_PAGES if self.grid.guessed_encoding else ():
+            with suppress(UnicodeError):
+                spellings.add(name.encode(page).decode(WESTERN, errors="replace"))
+        return spellings
