@@ -14,7 +14,7 @@ from cosim.core.clock import clock_text, minute_of_day
 from cosim.core.errors import InputError
 from cosim.core.spec import Spec
 from cosim.series.conversion import Measure
-from cosim.series.parsing.dates import DAY, clock_seconds, read_stamps
+from cosim.series.parsing.dates import DAY, clock_seconds, order_shown_by, read_stamps
 from cosim.series.parsing.numbers import read_numbers
 from cosim.series.parsing.sheet import Sheet, listed, plain_name
 from cosim.series.parsing.values import STAMP, is_missing, tidy
@@ -151,10 +151,12 @@ def _clock_time(text: str) -> str:
 
 def _times(sheet: Sheet, column: Column, order: str | None) -> list[Any]:
     at = column.position
-    stamps = read_stamps(sheet, at, sheet.texts(at), order, listing=True)
+    stamps = read_stamps(sheet, at, sheet.texts(at), order, order_shown_by(sheet), listing=True)
     if stamps.intervals:
         raise sheet.fault(0, at, "is a span of time. Give its start and its end a column each")
     times = (stamps.days * DAY + stamps.seconds).astype("datetime64[s]").tolist()
+    if dt.datetime not in column.kinds:
+        return [time.date() for time in times]
     return [
         time if np.isnan(offset) else time.replace(tzinfo=dt.timezone(dt.timedelta(0, offset)))
         for time, offset in zip(times, stamps.offsets, strict=True)

@@ -62,9 +62,7 @@ def read_stamps(
         joined = f"with its time ({texts[row][:60]!r}) " * (texts[row] != sheet.texts(column)[row])
         raise sheet.fault(row, column, f"{joined}is not a time {EXAMPLE}. Correct it")
     dates, clocks, zones, ends = (np.array(each, dtype=object) for each in zip(*parts, strict=True))
-    # In 08:00-09:00 the second part looks like an offset, but no zone has so many.
-    behind = {zone for zone in set(zones) if zone.startswith("-")}
-    ranges = len(behind) > 2 or bool(behind and all(len(clock) < 3 for clock in clocks))
+    ranges = _are_ranges(clocks, zones)
     seconds = _each(clocks, clock_seconds, sheet, column, "has a clock time that does not exist")
     offsets = np.full(len(texts), np.nan)
     if not ranges:
@@ -72,6 +70,14 @@ def read_stamps(
         offsets = _each(zones, offset_seconds, sheet, column, problem)
     days = _days(sheet, column, dates, order, usual, hourly=len(set(seconds)) > 1 and not listing)
     return Stamps(days, seconds.astype(np.int64), offsets, ranges or any(ends))
+
+
+def order_shown_by(sheet: Sheet) -> str | None:
+    """Return the one order of day and month that suits all of a table's dates, if there is one."""
+    texts = {text for column in range(len(sheet.headers)) for text in sheet.texts(column)}
+    dates = [found["date"] for text in texts if (found := STAMP.fullmatch(tidy(text)))]
+    fitting = [name for name in _ORDERS if all(_day(date, name) is not None for date in dates)]
+    return fitting[0] if len(fitting) == 1 else None
 
 
 def clock_seconds(text: str) -> float | None:
@@ -90,6 +96,17 @@ def clock_seconds(text: str) -> float | None:
     # Spreadsheets hold times as fractions of a day, which drift by some milliseconds.
     total = round(hour * HOUR + minute * 60 + second)
     return total if minute < 60 and second < 60 and total <= DAY else None
+
+
+def _are_ranges(clocks: Texts, zones: Texts) -> bool:
+    """In 08:00-09:00 the end looks like an offset. It gives itself away by moving on."""
+    pairs = {pair for pair in zip(clocks, zones, strict=True) if pair[1].startswith("-")}
+    lengths = {
+        ((clock_seconds(zone[1:]) or 0) - (clock_seconds(clock) or 0)) % DAY
+        for clock, zone in pairs
+    }
+    ends = {zone for _, zone in pairs}
+    return len(ends) > 2 or (len(ends) == 2 and len(lengths) == 1)
 
 
 def _each(

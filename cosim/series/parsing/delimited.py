@@ -80,7 +80,7 @@ def _separator(lines: list[str]) -> str:
         rows = [row for row in _sample_rows(sample, separator) if len(row) > 1]
         scores[separator] = (sum(is_value(cell) for row in rows for cell in row), len(rows))
     best = max(scores, key=scores.__getitem__)
-    if scores[best][1] < len(sample):
+    if sample and best not in sample[0]:
         widths = {len(row) for row in _sample_rows([line.strip() for line in sample], " ")}
         if len(widths) == 1 and widths != {1}:
             return " "

@@ -29,7 +29,7 @@ _TIME = rf"(?P<clock>{_CLOCK}) ?(?:\(?(?P<zone>{_ZONE})\)?)?"
 
 STAMP = re.compile(
     rf"(?:[^\W\d_]{{2,10}}\.?,? )??(?P<date>{_DATE})(?:(?:T|[ :_]|, | kl\.? )?{_TIME})?"
-    rf"(?P<end>{_DASH}\d.*)?",
+    rf"(?P<end>{_DASH}\w.*)?",
     re.IGNORECASE,
 )
 """A date, perhaps with a clock time, its zone, and the end of an interval."""

@@ -1,0 +1,100 @@
+"""Write a known table in the many ways that people and their programs save one."""
+
+import csv
+import io
+from dataclasses import dataclass
+
+import numpy as np
+import openpyxl
+import pandas as pd
+
+DATES = [
+    "%Y-%m-%d %H:%M",
+    "%Y-%m-%dT%H:%M:%S",
+    "%Y/%m/%d %H:%M:%S.000",
+    "%d.%m.%Y %H:%M",
+    "%d.%m.%y %H.%M",
+    "%d/%m/%Y %H:%M",
+    "%d-%m-%Y %H:%M",
+    "%m/%d/%Y %I:%M %p",
+    "%b %d, %Y %I:%M %p",
+    "%a, %d %B %Y %H:%M",
+    "%d-%b-%y %H:%M",
+    "%Y%m%d %H%M",
+]
+ENCODINGS = [
+    "utf-8",
+    "utf-8-sig",
+    "utf-16",
+    "utf-16-le",
+    "utf-16-be",
+    "cp1252",
+    "mac_roman",
+    "cp850",
+]
+NO_VALUE = ["", "-", "NA", "n/e", "#N/A", "NaN", "null"]
+MARKS = [(".", ""), (".", ","), (".", "'"), (",", ""), (",", "."), (",", " ")]
+
+
+def pick(rng, choices):
+    return choices[rng.integers(len(choices))]
+
+
+@dataclass
+class Style:
+    """One random way of saving."""
+
+    rng: np.random.Generator
+
+    def __post_init__(self):
+        rng = self.rng
+        self.format = pick(rng, ["csv"] * 5 + ["xlsx", "html", "parquet"])
+        self.marks, self.no_value = pick(rng, MARKS), pick(rng, NO_VALUE)
+        self.case = pick(rng, [str, str.upper, str.title])
+
+    def cell(self, value):
+        if not isinstance(value, float):
+            return value
+        if np.isnan(value):
+            return self.no_value
+        if self.format == "xlsx":
+            return value
+        return f"{value:,.2f}".translate({ord("."): self.marks[0], ord(","): self.marks[1]})
+
+    def save(self, path, headers, rows):
+        headers = [self.case(header) for header in headers]
+        if self.format == "parquet":
+            pd.DataFrame(rows, columns=headers).to_parquet(path)
+            return
+        rows = self.framed(headers, [[self.cell(value) for value in row] for row in rows])
+        if self.format == "xlsx":
+            book = openpyxl.Workbook()
+            for row in rows:
+                book.active.append(row)
+            book.save(path)
+        else:
+            text = self.html(rows) if self.format == "html" else self.delimited(rows)
+            path.write_bytes(text.encode(pick(self.rng, ENCODINGS)))
+
+    def framed(self, headers, rows):
+        rng = self.rng
+        titles = [["Målinger, første udgave"], ["Created", "2024-05-17"], [], ["# by the meter"]]
+        footers = [[], ["Total", *[self.cell(1.5)] * (len(headers) - 1)], ["Source: our own"]]
+        for _ in range(rng.integers(3)):
+            rows.insert(rng.integers(len(rows)), pick(rng, [[], [""] * len(headers)]))
+        above, below = ([row for row in part if rng.random() < 0.4] for part in (titles, footers))
+        return [*above, headers, *rows, *below]
+
+    def delimited(self, rows):
+        text = io.StringIO()
+        csv.writer(
+            text,
+            delimiter=pick(self.rng, ",;\t|"),
+            lineterminator=pick(self.rng, ["\n", "\r\n", "\r"]),
+            quoting=pick(self.rng, [csv.QUOTE_MINIMAL, csv.QUOTE_ALL]),
+        ).writerows(rows)
+        return text.getvalue()
+
+    def html(self, rows):
+        lines = ("".join(f"<td>{cell}</td>" for cell in row) for row in rows)
+        return "<html><table>" + "\n".join(f"<tr>{line}</tr>" for line in lines) + "</table></html>"
