@@ -54,4 +54,4 @@ def activate_for_need(
     price = levels[taken_kw > 1e-9 * abs(need_kw)].max(initial=sign * day_ahead_per_mwh)
     regulation_kw = sign * np.bincount(owners, offered_kw * shares[level_of], len(curves))
     unmet_kw = sign * max(abs(need_kw) - level_kw.sum(), 0.0)
-    return Activation(float(sign * price), regulation_kw, float(unmet_kw))
+    return Activation(float(sign * price), regulation_kw.astype(float), float(unmet_kw))

@@ -45,7 +45,8 @@ class SolarCollector(Device):
         rise_k = np.maximum(self.fluid_c.on(window) - self.outdoor_c.on(window), 0)
         loss = self.loss_w_per_m2_k * rise_k + self.loss_w_per_m2_k2 * rise_k**2
         gain = self.optical_efficiency * self.irradiance_w_per_m2.on(window)
-        return self.area_m2 * np.maximum(gain - loss, 0) / WATTS_PER_KW
+        heat_kw: Floats = self.area_m2 * np.maximum(gain - loss, 0) / WATTS_PER_KW
+        return heat_kw
 
     def inputs(self, window: Window, state: State) -> Inputs:
         """Work out the available heat."""

@@ -64,6 +64,12 @@ class Curve:
         """Return sales less purchases at a price."""
         return self.sold_kw(price_per_mwh) - self.bought_kw(price_per_mwh)
 
+    def corners_kw(self) -> Floats:
+        """Return the curve's height at each order's price, with that order accepted."""
+        bought_kw = self.order_kw.clip(max=0)[::-1].cumsum()[::-1]
+        corners_kw: Floats = self.order_kw.clip(min=0).cumsum() + bought_kw
+        return corners_kw
+
     def times(self, count: float) -> Self:
         """Return the curve of so many identical bidders."""
         return type(self)(self.price_per_mwh, self.order_kw * count)

@@ -28,13 +28,16 @@ class Scenarios:
         return np.tensordot(self.probabilities, self.paths, axes=1)
 
 
-def random_walks(rng: np.random.Generator, count: int, steps: int, unit_steps: int) -> Floats:
+def random_walks(
+    rng: np.random.Generator, count: int, steps: int, unit_steps: int, lead_steps: int = 0
+) -> Floats:
     """Return sums of white noise, whose mean square over the first `unit_steps` is one.
 
-    Multiplied by a forecast's root mean square error over those steps, they are its errors.
+    Multiplied by a forecast's root mean square error over those steps, they are its errors. They
+    start from zero `lead_steps` before the first step, when the forecast is made.
     """
-    noise = rng.standard_normal((count, steps))
-    walks: Floats = noise.cumsum(axis=1) / np.sqrt((unit_steps + 1) / 2)
+    sums = rng.standard_normal((count, lead_steps + steps)).cumsum(axis=1)[:, lead_steps:]
+    walks: Floats = sums / np.sqrt(lead_steps + (unit_steps + 1) / 2)
     return walks
 
 

@@ -1,0 +1,1 @@
+"""A district-heating operator: its plant, its forecasts and its bids."""

@@ -1,0 +1,1 @@
+"""A day-ahead exchange for bid curves, and the hourly balancing market that follows it."""

@@ -1,0 +1,52 @@
+"""The keys of the mechanism `exchange`."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+import mesa
+from pydantic import Field
+
+from cosim.core.clock import ClockTime
+from cosim.core.curves import MOST_STEPS
+from cosim.core.registry import register
+from cosim.core.spec import Count
+from cosim.core.trading import Strategy
+from cosim.core.units import MINUTES_PER_HOUR
+from cosim.markets.imbalance import Pricing
+from cosim.markets.lagrangian.settings import RoundSettings
+from cosim.uncertainty.armax import LEAST_DAYS
+
+if TYPE_CHECKING:
+    from cosim.markets.exchange.operator import DayAheadExchange
+
+
+@register("exchange")
+class Exchange(RoundSettings):
+    """Bid curves a day ahead, regulation each hour, and imbalances settled afterwards."""
+
+    strategy: Strategy = "curves"
+    """How heat operators bid: curves over scenarios, one bid on the forecast, or with foresight."""
+    balancing: bool = True
+    """Whether they also bid in the hourly balancing market."""
+    imbalance_pricing: Pricing = "two_price"
+    """Whether an imbalance that helps the system gets the day-ahead or the regulation price."""
+    gate_closure: Annotated[ClockTime, Field(ge=MINUTES_PER_HOUR)] = 12 * MINUTES_PER_HOUR
+    """When the next day's curves are due. Bidders know the whole hours before it."""
+    most_steps: Annotated[Count, Field(ge=2, le=MOST_STEPS)] = MOST_STEPS
+    """The most steps that one curve may have."""
+    history_days: Annotated[Count, Field(ge=LEAST_DAYS + 1, le=366)] = 15
+    """The days before each day to which forecasts are fitted."""
+
+    def operator(self, model: mesa.Model) -> "DayAheadExchange":
+        """Return the exchange, which brings its balancing market."""
+        from cosim.markets.exchange.operator import DayAheadExchange  # It imports this module.
+
+        return DayAheadExchange(model, self)
+
+    def rivals(self) -> dict[str, dict[str, Any]]:
+        """Return each strategy without and with balancing, and the central plan."""
+        markets = {"day_ahead_only": False, "with_balancing": True}
+        return {
+            f"{strategy}_{name}": {"mechanism": "exchange", "strategy": strategy, "balancing": on}
+            for strategy in ("single_bid", "curves", "perfect")
+            for name, on in markets.items()
+        } | {"central": {"mechanism": "central"}}
