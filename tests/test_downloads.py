@@ -191,6 +191,15 @@ def test_each_layout_is_read_without_any_key(tmp_path, start, layout, zone, colu
     assert (read.attrs["unit"], read.attrs["notes"]) == (unit, [])
 
 
+def test_the_daily_table_below_open_meteos_hourly_one_is_found(tmp_path):
+    index = pd.date_range("2024-03-01", periods=500, freq="h", tz="UTC")
+    (tmp_path / "both.csv").write_text(
+        "\n".join([*open_meteo(index, range(500)), "2024-03-31,52.3"]), encoding="utf-8"
+    )
+    read = cosim.read_series(tmp_path / "both.csv", "temperature_2m_max")
+    assert (read.tolist(), read.attrs["first"]) == ([50.1, 52.3], "2024-03-30T04:00:00+00:00")
+
+
 def test_a_typical_year_from_pvgis_runs_in_any_year_on_whole_hours(tmp_path):
     january = pd.date_range("2011-01-31 00:10", periods=24, freq="h")
     february = pd.date_range("2007-02-01 00:10", periods=24, freq="h")

@@ -68,6 +68,19 @@ def test_a_guessed_code_page_is_reported_and_can_be_named(tmp_path):
     assert (cables[0].start, notes) == ("Łódź", "")
 
 
+def test_another_script_is_refused_and_one_stray_byte_garbles_nothing(tmp_path):
+    with pytest.raises(cosim.InputError, match=r"line 2.*key 'encoding'"):
+        rows(tmp_path, "start,end,limit_kw\nСофия,Варна,1", Cable, "cp1251")
+    (tmp_path / "mixed.csv").write_bytes("start,end\nÅrhus,Køge\n".encode() + b"K\xf8ge,Ribe")
+    assert [each.start for each in read_rows(tmp_path / "mixed.csv", Cable)] == ["Århus", "Køge"]
+
+
+def test_a_row_of_units_and_a_spreadsheets_day_numbers_are_read(tmp_path):
+    assert rows(tmp_path, "start,end,limit\n,,MW\na,b,2", Cable)[0][0].limit_kw == 2000
+    assert rows(tmp_path, "start,end,limit_kw\n,,kW\na,b,2", Cable)[0][0].limit_kw == 2
+    assert rows(tmp_path, "arrive,leave\n45306,45308", Stay)[0][0].arrive == dt.date(2024, 1, 15)
+
+
 def test_one_column_of_a_calendar_settles_day_and_month_for_the_other(tmp_path):
     stays, _ = rows(tmp_path, "arrive,leave\n07/05/2025 15:00,07/13/2025 10:00", Stay)
     assert stays == (Stay(arrive="2025-07-05", leave="2025-07-13"),)

@@ -3,6 +3,7 @@
 import codecs
 import difflib
 import os
+import re
 from contextlib import suppress
 from pathlib import Path
 
@@ -22,7 +23,7 @@ _MARKS = {
 
 def read_bytes(path: Path, most_bytes: int) -> bytes:
     """Return a file's contents, refusing a larger one unread."""
-    if not str(path).isprintable() and any(letter < " " for letter in str(path)):
+    if any(letter < " " for letter in str(path)):
         raise InputError(
             f"cannot read {str(path)!r}: a backslash in double quotes has become a control "
             "character. Write the path with / or in single quotes"
@@ -56,12 +57,30 @@ def decode(data: bytes, origin: str, encoding: str | None = None) -> tuple[str, 
         if stated:
             remedy = "Save it again in UTF-8" if marked else "Correct the key 'encoding'"
             raise InputError(f"{origin} is not text in {stated}. {remedy}") from None
-        text, encoding = data.decode(WESTERN, errors="replace"), WESTERN
+        text, encoding = _legacy_text(data), WESTERN
     # Some programs pad a file with zeros, or end it with the old end-of-file character.
     text = text.rstrip("\0\x1a")
     if "\0" in text:
         raise InputError(f"{origin} is not a text file. Save it as text in UTF-8")
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n"), encoding
+
+
+def looks_garbled(text: str) -> bool:
+    """Whether text read as `WESTERN` must be in another script: no word has such a run."""
+    return bool(re.search(r"[^\x00-\x7f\xa0]{4}|\ufffd", text))
+
+
+def _legacy_text(data: bytes) -> str:
+    """One byte from another editor must not garble a file that is otherwise in UTF-8."""
+    text = data.decode("utf-8", errors="replace")
+    strays = text.count("\ufffd")
+    if len(text) - len(text.encode("ascii", errors="ignore")) < 2 * strays:
+        return data.decode(WESTERN, errors="replace")
+    return re.sub(
+        "[\udc80-\udcff]",
+        lambda byte: byte[0].encode(errors="surrogateescape").decode(WESTERN, errors="replace"),
+        data.decode("utf-8", errors="surrogateescape"),
+    )
 
 
 def _unmarked_utf_16(data: bytes) -> str | None:

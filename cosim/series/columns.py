@@ -13,9 +13,11 @@ from pydantic import AliasChoices
 from cosim.core.clock import clock_text, minute_of_day
 from cosim.core.errors import InputError
 from cosim.core.spec import Spec
+from cosim.core.text import looks_garbled
 from cosim.series.conversion import Measure
 from cosim.series.parsing.dates import DAY, clock_seconds, order_shown_by, read_stamps
 from cosim.series.parsing.numbers import read_numbers
+from cosim.series.parsing.serials import is_serial, serial_stamps
 from cosim.series.parsing.sheet import Sheet, listed, plain_name
 from cosim.series.parsing.values import STAMP, is_missing, tidy
 from cosim.series.table_file import TableFile
@@ -55,7 +57,7 @@ def match_columns(sheet: Sheet, model: type[Spec]) -> list[Column]:
     known = {plain_name(name) for names in fields.values() for name in names}
     columns, faults = [], []
     for name, names in fields.items():
-        field, stems = model.model_fields[name], {split_unit(each)[0] for each in names}
+        field, stems = model.model_fields[name], {*names, *(split_unit(each)[0] for each in names)}
         exact = [at for at, header in enumerate(plain) if header in map(plain_name, names)]
         other = [at for at, (stem, _) in enumerate(split) if plain_name(stem) in stems]
         found = exact or [at for at in other if plain[at] not in known]
@@ -88,6 +90,10 @@ def read_cells(sheet: Sheet, column: Column, keys: TableFile, currency: str | No
     """Return a value for each row as a scenario would write it, or None for an empty cell."""
     kinds, texts = column.kinds, sheet.texts(column.position)
     if str in kinds and tuple not in kinds:  # A name may well be NA or None.
+        for row, text in enumerate(texts if sheet.grid.guessed_encoding else ()):
+            if looks_garbled(text):
+                remedy = "Name the file's code page with the key 'encoding', such as cp1251"
+                raise sheet.fault(row, column.position, f"is not Western European text. {remedy}")
         return [None if text in ("", "-") else text for text in texts]
     present = [row for row, text in enumerate(texts) if not is_missing(text)]
     values = _read(sheet.keeping(present), column, keys, currency) if present else []
@@ -151,7 +157,10 @@ def _clock_time(text: str) -> str:
 
 def _times(sheet: Sheet, column: Column, order: str | None) -> list[Any]:
     at = column.position
-    stamps = read_stamps(sheet, at, sheet.texts(at), order, order_shown_by(sheet), listing=True)
+    if is_serial(sheet, at):
+        stamps = serial_stamps(sheet, at)
+    else:
+        stamps = read_stamps(sheet, at, sheet.texts(at), order, order_shown_by(sheet), listing=True)
     if stamps.intervals:
         raise sheet.fault(0, at, "is a span of time. Give its start and its end a column each")
     times = (stamps.days * DAY + stamps.seconds).astype("datetime64[s]").tolist()

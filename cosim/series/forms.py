@@ -3,6 +3,7 @@
 import math
 import zlib
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Annotated, Any
 
 import numpy as np
@@ -140,6 +141,9 @@ def validate(written: Any, info: ValidationInfo) -> Series:
 
 
 def _read(written: Any, context: SeriesContext, key: str | None = None) -> Series:
+    if isinstance(written, str):
+        with suppress(ValueError):  # A number in quotes, which every other key takes too.
+            written = float(written)
     if isinstance(written, list | tuple):
         written = {"values": written}
     if isinstance(written, Mapping):

@@ -15,7 +15,7 @@ from cosim.series.parsing.sheet import Sheet, listed
 from cosim.series.parsing.sites import Site, column_unit, recognise
 from cosim.series.parsing.time_columns import TimeColumns, find_time_columns, without_footers
 from cosim.series.parsing.timeline import read_timeline, usual_step
-from cosim.series.parsing.values import is_value
+from cosim.series.parsing.values import STAMP, is_value
 from cosim.series.sources import intervals
 from cosim.series.table_file import SeriesFile
 from cosim.series.units import Unit
@@ -194,6 +194,8 @@ def _note_oddities(sheet: Sheet, series: "pd.Series[float]", site: Site, keys: S
             f"the step changes from {minutes[at]:g} to {minutes[at + 1]:g} minutes at "
             f"{series.index[at + 1]:%Y-%m-%d %H:%M} UTC" + ", and again later" * (changes.size > 1)
         )
+    if site.name != "Open-Meteo" and any(map(STAMP.match, sheet.below.values())):
+        sheet.notes.append(f"the table ends before line {min(sheet.below)}, but dated rows follow")
     name = str(series.name)
     averaged = ("radiation" in name or "irradiance" in name) and "instant" not in name
     if site.name == "Open-Meteo" and averaged and keys.stamps is None:

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import io
+import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -13,7 +14,7 @@ from ruamel.yaml import YAML
 
 from cosim.core import limits
 from cosim.core.errors import InputError, suggest
-from cosim.core.text import WESTERN, decode, read_bytes
+from cosim.core.text import WESTERN, decode, looks_garbled, read_bytes
 from cosim.core.units import other_spellings
 from cosim.series.series import written_form
 from cosim.simulation.safe_yaml import parse_yaml as parse_yaml
@@ -42,6 +43,8 @@ class Document:
         data = plain(parse_yaml(text, str(path)), lines)
         if not isinstance(data, dict):
             raise InputError(f"{path} holds no scenario. 'cosim new DIR' writes one to start from.")
+        if encoding == WESTERN and looks_garbled(json.dumps(data, ensure_ascii=False)):
+            raise InputError(f"{path} is in a code page that it does not name. Save it in UTF-8.")
         guess = f"{path.name} is not in Unicode, and was read as Western European text."
         notes = (f"{guess} If a name looks wrong, save it in UTF-8.",) * (encoding == WESTERN)
         return cls(data, path.resolve().parent, str(path), lines, notes)

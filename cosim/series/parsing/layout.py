@@ -29,12 +29,14 @@ def read_sheet(path: Path, keys: TableFile, expected: Collection[str] = ()) -> S
     used = [at for at, row in enumerate(grid.rows) if any(map(text_of, row))]
     if not used:
         raise InputError(f"{origin} is empty. Check that the download or the saving worked")
-    head = [[text_of(cell) for cell in grid.rows[at]] for at in used[:_HEADER_WITHIN_ROWS]]
+    wanted = set(map(plain_name, expected))
+    searched = _where_headers_may_be(used)
+    head = [[text_of(cell) for cell in grid.rows[at]] for at in searched]
     first = last = 0
     if not grid.starts_with_header:
-        first, last = _header_rows(head, _likeliest_header(head, set(map(plain_name, expected))))
+        first, last = _header_rows(head, _likeliest_header(head, wanted))
     headers = _joined(head[first], head[last]) if first < last else head[first]
-    body = _body(grid, used[last + 1 :], head[first : last + 1])
+    body = _body(grid, used[used.index(searched[last]) + 1 :], head[first : last + 1])
     end = _end_of_table(grid, body)
     below = {
         grid.lines[at]: " ".join(filter(None, map(text_of, grid.rows[at])))
@@ -47,6 +49,13 @@ def read_sheet(path: Path, keys: TableFile, expected: Collection[str] = ()) -> S
         raise InputError(f"{origin} has no rows below a header. Check that the file is whole")
     _check_widths(sheet)
     return sheet.where(keys.where)
+
+
+def _where_headers_may_be(used: list[int]) -> list[int]:
+    """Return the first rows, and those after the last gap, where a second table may stand."""
+    gaps = (at for at in range(len(used) - 1, 0, -1) if used[at] - used[at - 1] > 1)
+    start = max(next(gaps, 0), _HEADER_WITHIN_ROWS)
+    return used[:_HEADER_WITHIN_ROWS] + used[start : start + _HEADER_WITHIN_ROWS]
 
 
 def _filled(row: list[str] | list[Cell]) -> list[Cell]:

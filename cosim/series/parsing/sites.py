@@ -2,9 +2,11 @@
 
 import re
 from dataclasses import dataclass
+from itertools import takewhile
 
 from cosim.core.errors import InputError
 from cosim.series.parsing.sheet import Sheet, plain_name
+from cosim.series.parsing.values import is_number
 from cosim.series.parsing.zones import zone_named_in
 from cosim.series.units import Unit, parse_unit, split_unit
 
@@ -78,7 +80,8 @@ def _open_meteo_offset(sheet: Sheet, where: dict[str, str]) -> str | None:
     headers = [name.lower() for name in names]
     if "utc_offset_seconds" not in headers:
         return None
-    rows = [dict(zip(headers, place, strict=False)) for place in places if place]
+    places = list(takewhile(lambda place: is_number(place[0]), places))
+    rows = [dict(zip(headers, place, strict=False)) for place in places]
     wanted = where.get("location_id")
     chosen = [row for row in rows if wanted in (None, row.get("location_id"))]
     offsets = {row.get("utc_offset_seconds", "") for row in chosen}

@@ -6,10 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cosim.core.arrays import Floats
 from cosim.core.errors import InputError
-from cosim.series.parsing.dates import DAY, EXAMPLE, HOUR, Stamps, clock_seconds, read_stamps
-from cosim.series.parsing.numbers import read_numbers
+from cosim.series.parsing.dates import EXAMPLE, HOUR, Stamps, clock_seconds, read_stamps
+from cosim.series.parsing.serials import is_serial, serial_stamps
 from cosim.series.parsing.sheet import Sheet, listed, plain_name, short_name
 from cosim.series.parsing.values import CLOCK_TIME, STAMP, tidy
 from cosim.series.parsing.zones import zone_named_in
@@ -19,7 +18,6 @@ _TIME_WORDS = re.compile(r"time|date|dat[ou]|zeit|tid|stamp|epoch|unix|utc|^day$
 _COUNTER_WORDS = re.compile(r"hour|period|stunde|time|uhr|tid|klokke|interval|^(he|hr|h|sp)$")
 _END_WORDS = re.compile(r"(^|_)(end|ending|ende|bis|to|til|until|slut|he)(_|$)|end(time|date)")
 _PARTS = ("year|jahr|år|yyyy", "month|monat|måned|mm", "day|tag|dag|dd")
-_SPREADSHEET_DAYS_TO_1970 = 25_569
 
 
 class Periods(NamedTuple):
@@ -54,9 +52,8 @@ def find_time_columns(sheet: Sheet, value_column: int, name: str | None) -> Time
     dated = [column for column in candidates if _holds_dates(sheet, column, named=bool(name))]
     parts = [_named(sheet, others, pattern) for pattern in _PARTS]
     if not dated and all(parts) and name is None:
-        clock = _clock_column(sheet, [at for at in others if [at] not in parts])
-        minutes = _named(sheet, others, "minutes?") if clock else []
-        return TimeColumns(tuple(part[0] for part in parts), (*clock, *minutes[:1]))
+        clock = _clock_columns(sheet, [at for at in others if [at] not in parts])
+        return TimeColumns(tuple(part[0] for part in parts), clock)
     if not dated:
         raise InputError(
             f"{sheet.origin} has no dates in {listed(sheet.headers[at] for at in candidates)}. "
@@ -68,7 +65,7 @@ def find_time_columns(sheet: Sheet, value_column: int, name: str | None) -> Time
     best = min(moving, key=lambda column: _rank(sheet, column))
     if any(clock_seconds(match["clock"] or "") for match in _matches(sheet, best)):
         return TimeColumns((best,))
-    return TimeColumns((best,), _clock_column(sheet, [at for at in others if at not in dated]))
+    return TimeColumns((best,), _clock_columns(sheet, [at for at in others if at not in dated]))
 
 
 def without_footers(sheet: Sheet, columns: TimeColumns) -> Sheet:
@@ -85,8 +82,8 @@ def read_clock_times(
 ) -> tuple[Stamps, Periods | None]:
     """Return each row's time, and the column that counted it out, if one did."""
     first = columns.date[0]
-    if len(columns.date) == 1 and _is_serial(sheet, first):
-        stamps = _serial_stamps(sheet, first)
+    if len(columns.date) == 1 and is_serial(sheet, first):
+        stamps = serial_stamps(sheet, first)
         if not columns.clock or stamps.seconds.any():
             return stamps, None
         texts = np.datetime_as_string(stamps.days.astype("datetime64[D]")).tolist()
@@ -101,7 +98,7 @@ def read_clock_times(
     stamps = read_stamps(sheet, first, texts, order, usual)
     if counter is None:
         return stamps, None
-    periods = _numbers(sheet, counter.column).astype(np.int64)
+    periods = np.array(sheet.texts(counter.column)).astype(np.int64)
     return replace(stamps, seconds=(periods - 1) * counter.step_seconds, intervals=True), counter
 
 
@@ -134,7 +131,7 @@ def _holds_dates(sheet: Sheet, column: int, *, named: bool) -> bool:
     about_time = named or bool(_TIME_WORDS.search(plain_name(sheet.headers[column])))
     if len(matches) >= rows / 2:
         return about_time or not re.fullmatch(r"\d+([.,]\d+)?", matches[0][0])
-    return about_time and _is_serial(sheet, column)
+    return about_time and is_serial(sheet, column)
 
 
 def _rank(sheet: Sheet, column: int) -> tuple[bool, bool, bool]:
@@ -144,7 +141,7 @@ def _rank(sheet: Sheet, column: int) -> tuple[bool, bool, bool]:
     return _names_an_end(header), not exact, zone is None
 
 
-def _clock_column(sheet: Sheet, columns: list[int]) -> tuple[int, ...]:
+def _clock_columns(sheet: Sheet, columns: list[int]) -> tuple[int, ...]:
     found = []
     for column in columns:
         texts = [tidy(text) for text in sheet.texts(column, _SAMPLE_ROWS)]
@@ -153,7 +150,8 @@ def _clock_column(sheet: Sheet, columns: list[int]) -> tuple[int, ...]:
         about_time = _COUNTER_WORDS.search(plain_name(sheet.headers[column]))
         if len(clocks) >= len(texts) / 2 and (about_time or not bare):
             found.append(column)
-    return tuple(sorted(found, key=lambda column: _names_an_end(sheet.headers[column]))[:1])
+    found.sort(key=lambda column: _names_an_end(sheet.headers[column]))
+    return (found[0], *_named(sheet, columns, "minutes?")[:1]) if found else ()
 
 
 def _counter(sheet: Sheet, column: int) -> Periods | None:
@@ -175,30 +173,3 @@ def _counter(sheet: Sheet, column: int) -> Periods | None:
         "is the highest number of any day, which leaves open when each period starts. "
         "Give whole days, or clock times such as 08:00",
     )
-
-
-def _is_serial(sheet: Sheet, column: int) -> bool:
-    """Whether it holds a spreadsheet's day numbers, or seconds or milliseconds since 1970."""
-    pattern = re.compile(r"[2-7]\d{4}([.,]\d+)?|(\d{9}|1\d{9}|1\d{12})(\.0+)?")
-    texts = sheet.texts(column, _SAMPLE_ROWS)
-    return sum(bool(pattern.fullmatch(text)) for text in texts) > len(texts) / 2
-
-
-def _serial_stamps(sheet: Sheet, column: int) -> Stamps:
-    numbers = _numbers(sheet, column)
-    usual = np.median(numbers)
-    if usual < 1e5:  # Few decimals may be left of the fraction of a day.
-        seconds, offset = np.round((numbers - _SPREADSHEET_DAYS_TO_1970) * 1440) * 60, np.nan
-    else:
-        seconds, offset = np.round(numbers / (1000 if usual > 1e11 else 1)), 0.0
-    outside = ~((seconds > 0) & (seconds < 7e9))
-    if outside.any():
-        raise sheet.fault(
-            int(outside.argmax()), column, "is not a time like the others. Correct it"
-        )
-    days, rest = np.divmod(seconds.astype(np.int64), DAY)
-    return Stamps(days, rest, np.full(days.size, offset))
-
-
-def _numbers(sheet: Sheet, column: int) -> Floats:
-    return read_numbers(sheet, column, None)[0]
