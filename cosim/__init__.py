@@ -43,6 +43,7 @@ if TYPE_CHECKING:
     from cosim.series.series import Series as Series
     from cosim.simulation.model import Simulation as Simulation
     from cosim.simulation.scenario import Scenario as Scenario
+    from cosim.simulation.schema import scenario_schema as scenario_schema
 
 _HOMES = {
     "cosim.agents.agent_type": ["AgentType", "device"],
@@ -59,6 +60,7 @@ _HOMES = {
     "cosim.series.series": ["Series"],
     "cosim.simulation.model": ["Simulation"],
     "cosim.simulation.scenario": ["Scenario"],
+    "cosim.simulation.schema": ["scenario_schema"],
 }
 
 __all__ = sorted(name for names in _HOMES.values() for name in names)  # noqa: PLE0605
