@@ -70,18 +70,32 @@ def placed(clock_seconds: Integers, zone: dt.tzinfo) -> tuple[Floats, NDArray[np
     steps = np.diff(clock_seconds)
     forward = slice(None, None, -1 if (steps < 0).sum() > (steps > 0).sum() else 1)
     clock = clock_seconds[forward]
-    index = pd.to_datetime(clock, unit="s")
-    early, late = (
-        _seconds(index.tz_localize(zone, ambiguous=np.full(clock.size, first), nonexistent="NaT"))
-        for first in (True, False)
-    )
-    early, late = np.fmin(early, late), np.fmax(early, late)
+    early, late = _earliest_and_latest(clock, zone)
     doubled = late > early
     times, rows = early.copy(), np.flatnonzero(doubled)
     for night in np.split(rows, np.flatnonzero(np.abs(np.diff(clock[rows])) > 7200) + 1):
         again = night[1:][clock[night[1:]] <= np.maximum.accumulate(clock[night])[:-1]]
         times[again] = late[again]
     return times[forward], doubled[forward]
+
+
+def _earliest_and_latest(clock: Integers, zone: dt.tzinfo) -> tuple[Floats, Floats]:
+    """Asking the zone is slow, so only on the days around a clock change is it asked by the row."""
+    codes, days = pd.factorize(clock // 86_400)
+    epoch = dt.datetime(1970, 1, 1, tzinfo=zone)
+    before, after = (
+        np.array([day * 86_400 - (epoch + dt.timedelta(int(day))).timestamp() for day in side])
+        for side in (days - 1, days + 2)
+    )
+    early, late = clock - before[codes], clock - after[codes]
+    changing = early != late
+    index = pd.to_datetime(clock[changing], unit="s")
+    passes = [
+        _seconds(index.tz_localize(zone, ambiguous=np.full(len(index), first), nonexistent="NaT"))
+        for first in (True, False)
+    ]
+    early[changing], late[changing] = np.fmin(*passes), np.fmax(*passes)
+    return early, late
 
 
 def _seconds(index: pd.DatetimeIndex) -> Floats:
