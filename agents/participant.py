@@ -14,6 +14,7 @@ from cosim.agents.blocks import Assembly, assemble
 from cosim.agents.compiled import CompiledAgent
 from cosim.agents.devices.device import Block, State
 from cosim.agents.responses import Responses
+from cosim.agents.revision import nearest_plan
 from cosim.core.arrays import Floats, Integers
 from cosim.core.clock import Window
 from cosim.core.program import Program
@@ -58,6 +59,16 @@ class Participant(mesa.Agent):  # type: ignore[misc]
         self._plans: list[Floats] = []
         self.plan: Floats | None = None
         """The values of its variables, once something is cleared."""
+
+    def revise(self, window: Window) -> bool:
+        """Carry its plan over to better knowledge of the window. Say whether its inputs changed."""
+        known = CompiledAgent(self.spec, window, self.states)
+        if np.array_equal(known.numbers, self.compiled.numbers):
+            return False
+        plan = self._adopted()
+        self.prepare(window)
+        self.accept(nearest_plan(self.compiled, plan) if self.spec.flexible else plan)
+        return True
 
     @property
     def buses(self) -> tuple[Bus, ...]:

@@ -53,6 +53,8 @@ class Clearing:
     """Further tables for the results, by name."""
     totals: Mapping[str, float] = field(default_factory=dict)
     """Further figures for the summary, which adds them up over the days."""
+    cost: float = 0.0
+    """What the mechanism has paid to the outside, beyond the participants' own costs."""
 
 
 def relative_gap(upper_bound: float, lower_bound: float, turnover: float) -> float:

@@ -140,7 +140,7 @@ def _figures(
         net_kw[Bus(carrier, node)] += demand_kw
     delivered_residual_kw = max(float(np.abs(row).max()) for row in net_kw.values())
     return {
-        "system_cost": sum(each.count * delivery.cost for each, delivery in done),
+        "system_cost": clearing.cost + sum(each.count * delivery.cost for each, delivery in done),
         "penalty": sum(each.count * delivery.penalty for each, delivery in done),
         "gap": clearing.proof.gap,
         "rounds": len(clearing.rounds),
