@@ -136,9 +136,10 @@ class PoolDesign(Spec):
         always = SyntheticBookings(occupancy=1) if self.bookings is None else None
         return Calendar(self.bookings or (), self.synthetic_bookings or always, self.standby_nights)
 
-    def day(self, window: Window) -> Day:
+    def day(self, window: Window, outdoor_c: Floats | None = None) -> Day:
         """Return a window's weather and limits. The last hour's prepare for the next guests."""
-        hours, outdoor_c = hours_of(window), self.outdoor_c.on(window)
+        hours = hours_of(window)
+        outdoor_c = self.outdoor_c.on(window) if outdoor_c is None else outdoor_c
         nights = (hours.minutes - self.changeover) // MINUTES_PER_DAY
         known = [self.calendar.status(each) for each in range(nights[0], nights[-1] + 1)]
         status = np.array(known)[nights - nights[0]]

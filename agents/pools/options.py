@@ -79,7 +79,7 @@ class Menu:
             order = np.lexsort((extra_cost.sum(axis=1), -comfort.sum(axis=1), -kept.sum(axis=1)))
             return [sets[case] for case in order if kept[case].any()]
 
-        list(grow(rank, open_hours, most_hours, _BREADTH))
+        grow(rank, open_hours, most_hours, _BREADTH)
         return found
 
     def sign(self, chosen: Sequence[Contract | None]) -> dict[str, Contract]:

@@ -113,7 +113,7 @@ class PoolOwner(Participant):
         fixed[contract.hours[-1] + 1 :] = np.nan
         self._fix(fixed)
         self._adopt(self._cheapest(self.running_costs(prices)).on)
-        return self._demand_kw(self.on - before)[0]
+        return self._demand_kw(self.on - before).ravel()
 
     @property
     def on(self) -> Floats:
