@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Protocol, runtime_checkable
+from typing import Any, Protocol, runtime_checkable
 
 import mesa
 
@@ -45,6 +45,10 @@ class PoolContracts(RoundSettings):
     def operator(self, model: mesa.Model) -> "ContractOperator":
         """Return the operator."""
         return ContractOperator(model, self)
+
+    def rivals(self) -> dict[str, dict[str, Any]]:
+        """Leave out `central`, whose integer search cannot cope with dozens of pools."""
+        return {name: each for name, each in super().rivals().items() if name != "central"}
 
 
 class ContractOperator(RoundsOperator):

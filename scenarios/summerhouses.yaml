@@ -4,7 +4,12 @@ name: summerhouses
 description: A week of 40 let houses whose pools sell contract hours through an aggregator.
 currency: EUR
 time: {start: 2025-09-01, days: 7, step_minutes: 60, timezone: Europe/Copenhagen}
-market: {mechanism: pool_contracts, gap: 1e-4, forecast_per_mwh: {use: spot}}
+market:
+  mechanism: pool_contracts
+  # The pools cannot move the grid's price, so it is both the forecast and the best first round.
+  forecast_per_mwh: {use: spot}
+  start_price_per_mwh: {use: spot}
+  warm_start: false
 series:
   spot: [62, 58, 55, 54, 56, 66, 92, 118, 112, 88, 66, 51, 42, 38, 41, 53, 72, 104, 138, 156, 131, 102, 84, 70]
 agents:

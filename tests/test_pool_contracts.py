@@ -165,6 +165,8 @@ def test_a_run_delivers_what_it_promised_and_the_money_adds_up(direction):
     assert summary["regulation_promised_kwh"] == 15 * 5
     assert summary["regulation_requested_kwh"] == 15 + 7 + 7
     assert summary["regulation_delivered_kwh"] == 15 + 7.5 + 7.5
+    rebound_kwh = power.rebound_kw[power.requested_kw > 0].sum() / 2
+    assert summary["regulation_net_kwh"] == 30 + rebound_kwh
     contracts = results.tables["pool_contracts"]
     assert (contracts.expected_comfort_percent >= 98).all()
     first = contracts[contracts.day == "2024-03-30"]

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
 from cosim.agents.agent_type import AgentType
+from cosim.agents.compiled import AgentTemplate
 from cosim.agents.devices.device import Device
 from cosim.agents.devices.pool import HeatedPool
 from cosim.agents.participant import Participant
@@ -15,7 +16,7 @@ from cosim.agents.pools.contract import Contract
 from cosim.agents.pools.design import PoolDesign, hours_of
 from cosim.agents.pools.schedule import Schedule, Scheduler
 from cosim.agents.pools.water import NOTICEABLE_K
-from cosim.core.arrays import Flags, Floats
+from cosim.core.arrays import Flags, Floats, Integers
 from cosim.core.clock import Window
 from cosim.core.errors import suggest
 from cosim.core.protocols import Answer, Mix, Offer, Prices, Signal, money_per_kw
@@ -220,7 +221,11 @@ class PoolOwner(Participant):
             plan[self._columns(name)] = each
         return plan
 
-    def _columns(self, variable: str) -> list[int]:
-        template = self.compiled.template
-        entries = getattr(template.model.devices[_DEVICE], variable).values()
-        return [template.problem.columns[id(each)] for each in entries]
+    def _columns(self, variable: str) -> Integers:
+        return _columns_of(self.compiled.template, variable)
+
+
+@lru_cache(maxsize=64)
+def _columns_of(template: AgentTemplate, variable: str) -> Integers:
+    entries = getattr(template.model.devices[_DEVICE], variable).values()
+    return np.array([template.problem.columns[id(each)] for each in entries])

@@ -153,13 +153,18 @@ class Regulator(Participant):
 
     def totals(self) -> dict[str, float]:
         """Return the day's figures for the summary."""
-        window, kept = self.window, [pool.hours_within_limits for pool in self.pools or ()]
-        counts = [pool.count for pool in self.pools or ()]
+        window, power_kw, pools = self.window, self.power_kw, self.pools or ()
+        kept, counts = [pool.hours_within_limits for pool in pools], [pool.count for pool in pools]
+        stages = {
+            key: power_kw[f"{key}_kw"] for key in ("offered", "promised", "requested", "delivered")
+        }
+        # What one meter around all the pools would show while a request lasts.
+        stages["net"] = (stages["delivered"] + power_kw["rebound_kw"]) * (stages["requested"] > 0)
         return {
-            f"regulation_{key}h": float(row[: window.committed_steps].sum()) * window.step_hours
-            for key, row in self.power_kw.items()
-            if key not in ("contracted_kw", "rebound_kw")
-        } | {
+            **{
+                f"regulation_{key}_kwh": float(row.sum()) * window.step_hours
+                for key, row in stages.items()
+            },
             "pool_contract_payments": sum(map(self._payment, self.contracts.values())),
             "pool_hours_in_service": float(np.dot(counts, [each.size for each in kept])),
             "pool_hours_within_limits": float(np.dot(counts, [each.sum() for each in kept])),

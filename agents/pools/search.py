@@ -126,12 +126,13 @@ def search_freely(
 def verify_all(season: Season, sets: Sequence[HourSet]) -> dict[HourSet, float]:
     """Return the sets that keep comfort when each is followed in full, with their index."""
     comfort = np.array([season.verify(each).comfort_percent for each in sets])
-    return {sets[at]: comfort[at] for at in np.flatnonzero(season.terms.keeps_comfort(comfort))}
+    kept = np.flatnonzero(season.terms.keeps_comfort(comfort)).tolist()
+    return {sets[at]: float(comfort[at]) for at in kept}
 
 
 def evenly(sets: Sequence[HourSet], most: int) -> list[HourSet]:
     """Return up to `most` sets, spread over the list."""
-    return [sets[at] for at in np.linspace(0, len(sets) - 1, min(most, len(sets))).astype(int)]
+    return [sets[int(at)] for at in np.linspace(0, len(sets) - 1, min(most, len(sets)))]
 
 
 def _efficient(season: Season, sets: Sequence[HourSet]) -> list[HourSet]:

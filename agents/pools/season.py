@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -168,7 +168,7 @@ def _midnights_c(
     return found
 
 
-def _with(design: PoolDesign, **changes: object) -> PoolDesign:
+def _with(design: PoolDesign, **changes: Any) -> PoolDesign:
     """A copy would keep the calendar that the original has already worked out."""
     keys = {key: getattr(design, key) for key in PoolDesign.model_fields}
     return PoolDesign.model_construct(**keys | changes)
