@@ -7,10 +7,11 @@ from typing import Any, Protocol, runtime_checkable
 
 import mesa
 
+from cosim.core.arrays import Floats
 from cosim.core.clock import Window
 from cosim.core.errors import InputError
-from cosim.core.ledger import Ledger
-from cosim.core.protocols import Prices, Trader
+from cosim.core.ledger import OUTSIDE, Ledger
+from cosim.core.protocols import Bus, Prices, Trader
 from cosim.core.registry import register
 from cosim.markets.clearing import DAY_AHEAD, Clearing
 from cosim.markets.lagrangian.operator import RoundsOperator
@@ -25,11 +26,18 @@ class Contractor(Protocol):
     def contract(self, traders: Sequence[Trader], forecast: Prices) -> None:
         """Choose the day's contracts, and bind those who sign them."""
 
-    def regulate(self, prices: Prices) -> None:
-        """Meet the day's requests, and make up for the change in the cleared plans."""
+    @property
+    def promise_kw(self) -> Floats:
+        """By step, how far it can lower demand. It is negative where it can raise demand."""
 
-    def pay(self, ledger: Ledger) -> None:
-        """Book the contracts and the regulation."""
+    def activate(self, prices: Prices, requests_kw: Floats | None = None) -> dict[Bus, Floats]:
+        """Meet the day's requests, which are never negative. Return the change in demand."""
+
+    def regulate(self, prices: Prices) -> None:
+        """Activate for its own requests, and trade the change in demand outside."""
+
+    def pay(self, ledger: Ledger, buyer: str = OUTSIDE) -> None:
+        """Book the contracts, and what the buyer of the regulation pays."""
 
     def totals(self) -> dict[str, float]:
         """Return the day's figures for the summary."""

@@ -182,6 +182,21 @@ def test_a_run_delivers_what_it_promised_and_the_money_adds_up(direction):
     assert abs(summary["market_surplus"]) < 1e-6
 
 
+@pytest.mark.parametrize(("direction", "sign"), [("up", 1), ("down", -1)])
+def test_another_mechanism_can_send_its_own_requests(direction, sign):
+    firm = AGGREGATOR | {"direction": direction}
+    simulation = cosim.Simulation(cosim.load(scenario(grid(50), POOL, firm)))
+    _, pool, firm = simulation.participants
+    prices = {Bus("electricity"): PRICES}
+    for each in (pool, firm):
+        each.prepare(WINDOW)
+    firm.contract([pool], prices)
+    pool.commit({pool.answer(Signal(prices)).number: 1.0})
+    assert firm.promise_kw[[1, 2, 3]].tolist() == [0, 7.5 * sign, 7.5 * sign]
+    change_kw = firm.activate(prices, 100.0 * np.isin(range(24), [1, 3]))[Bus("electricity")]
+    assert change_kw[:4].tolist() == [0, 0, 0, -7.5 * sign]
+
+
 def test_two_aggregators_and_a_stored_run_with_no_contract_on_a_day(tmp_path):
     idle = POOL | {"name": "idle", "bookings": [{"arrive": "2024-01-16", "leave": "2024-01-17"}]}
     firms = [

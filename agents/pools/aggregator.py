@@ -10,8 +10,9 @@ from cosim.agents.agent_type import AgentType
 from cosim.agents.devices.device import Device
 from cosim.agents.participant import Participant
 from cosim.agents.pools.contract import Direction, Terms
+from cosim.agents.pools.exchange import Exchange
 from cosim.agents.pools.pool import Pool
-from cosim.agents.pools.regulation import Exchange, Regulator
+from cosim.agents.pools.regulation import Regulator
 from cosim.core.clock import Window
 from cosim.core.errors import suggest
 from cosim.core.protocols import ELECTRICITY
@@ -22,7 +23,7 @@ from cosim.series.series import Series, Within
 
 @register("pool_aggregator")
 class PoolAggregator(AgentType):
-    """Sells its pools' contract hours as regulation. It acts under `mechanism: pool_contracts`."""
+    """Sells its pools' contract hours as regulation. Only some mechanisms sign contracts."""
 
     offer_kw: Annotated[Series, Within(0)]
     """The power that it wants to offer in each hour, and 0 in the others."""

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from cosim.agents.devices.device import Block, Device, Inputs, Ports, State
 from cosim.agents.participant import Delivery, Participant
 from cosim.agents.pools.contract import Contract
 from cosim.agents.pools.design import hours_of
+from cosim.agents.pools.exchange import Exchange
 from cosim.agents.pools.options import choose_contracts
 from cosim.agents.pools.pool import PoolOwner
 from cosim.core.arrays import Floats
@@ -27,32 +27,6 @@ _CONTRACT_COLUMNS = {
     **dict.fromkeys(("power_kw", "expected_comfort_percent", "comfort_percent"), "float"),
     **dict.fromkeys(("least_payment", "payment"), "float"),
 }
-
-
-class Exchange(Device):
-    """Buys from the outside what pools draw beyond their day-ahead plans, or sells the rest."""
-
-    supplies = True
-
-    buses: tuple[Bus, ...]
-    bought_kw: Any = 0.0
-    """Buses by steps."""
-    cost_per_kw: Any = 0.0
-
-    def inputs(self, window: Window, state: State) -> Inputs:
-        """There is nothing to decide."""
-        bought_kw = np.zeros((len(self.buses), window.steps)) + self.bought_kw
-        cost = (bought_kw * self.cost_per_kw).sum(axis=0)
-        return {"buses": self.buses, "bought_kw": bought_kw, "cost": cost}
-
-    @classmethod
-    def build(cls, block: Block) -> Ports:
-        """Supply what was bought."""
-        supply = {
-            bus: [-block.bought_kw[row, step] for step in block.steps]
-            for row, bus in enumerate(block.buses)
-        }
-        return Ports(supply, [block.cost[step] for step in block.steps])
 
 
 def pools_to_call(contracts: Mapping[str, Contract], requests_kw: Floats) -> dict[str, list[int]]:
@@ -102,6 +76,12 @@ class Regulator(Participant):
             "contracted_kw": contracted_kw,
             "promised_kw": np.minimum(offered_kw, contracted_kw),
         }
+
+    @property
+    def promise_kw(self) -> Floats:
+        """By step, how far it can lower demand. It is negative where it can raise demand."""
+        promised_kw = self.power_kw.get("promised_kw", np.zeros(self.window.steps))
+        return promised_kw if self.spec.direction == "up" else -promised_kw
 
     def activate(self, prices: Prices, requests_kw: Floats | None = None) -> dict[Bus, Floats]:
         """Call on the pools once the market has cleared. Return the change in their demand.
@@ -174,7 +154,7 @@ class Regulator(Participant):
         """Add the tables of regulation and of contracts."""
         delivery, window = super().deliver(), self.window
         if self.pools is None:
-            remark = "without mechanism: pool_contracts, an aggregator of pools stood idle"
+            remark = "the mechanism signs no contracts, so an aggregator of pools stood idle"
             return replace(delivery, remarks={remark: window.committed_steps})
         columns = {key: row[: window.committed_steps] + 0.0 for key, row in self.power_kw.items()}
         labels = {"time": window.committed_index, "direction": self.spec.direction}
