@@ -1,7 +1,7 @@
-"""One day of trading: the programs that a heat operator solves, from bids to dispatch."""
+"""How a heat operator turns scenarios into programs, and those into day-ahead curves."""
 
 import zlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,21 +12,19 @@ from cosim.agents.devices.device import State
 from cosim.agents.heat_operator.forecaster import Forecaster
 from cosim.agents.heat_operator.plant import Plant, compile_with
 from cosim.agents.heat_operator.two_stage import Terms, sales_kw, two_stage
+from cosim.agents.heat_operator.warm_start import joined_basis, mean_terms
 from cosim.agents.infeasibility import explain_infeasibility
 from cosim.core.arrays import Floats
+from cosim.core.clock import Knowledge
 from cosim.core.curves import Curve
 from cosim.core.errors import InfeasibleError, SolverError
 from cosim.core.program import Program
-from cosim.core.trading import MarketPrices
 from cosim.optimization.solution import NoSolutionError, SearchLimits, Solution
 from cosim.optimization.solve import solve
-from cosim.uncertainty.spells import RegulationModel
 from cosim.uncertainty.walks import Scenarios
 
 _LIMITS = SearchLimits(gap=1e-4)
-_SURE = np.ones(1)
-# Beside the usual penalty, this makes an announced imbalance as good as binding.
-_FIRM_PER_MWH = 3000.0
+SURE = np.ones(1)
 
 
 class Desk:
@@ -47,7 +45,7 @@ class Desk:
         """Return how many scenarios the strategy uses, where curves would use `count`."""
         return count if self.notice.strategy == "curves" else 1
 
-    def plants(self, weather: Scenarios, knowledge: Any = "actual") -> list[Plant]:
+    def plants(self, weather: Scenarios, knowledge: Knowledge = "actual") -> list[Plant]:
         """Return the plant's problem in each weather."""
         window = self.window if knowledge == "actual" else replace(self.window, knowledge=knowledge)
         assumptions = (dict(zip(self.forecaster.powers, p, strict=True)) for p in weather.paths)
@@ -56,6 +54,19 @@ class Desk:
             for each in assumptions
         ]
         return [Plant.of(each) for each in self._compiled]
+
+    def planned(
+        self, plants: Sequence[Plant], weather: Floats, terms: Terms, prices: Floats, bid_steps: int
+    ) -> Floats:
+        """Solve the two-stage program, given the probabilities of `weather` and `prices`."""
+        hours = self.window.step_hours
+        program, basis = two_stage(plants, weather, terms, prices, bid_steps, hours), None
+        if prices.size > 1 and program.integer is None and program.hessian is None:
+            alone = (two_stage([each], SURE, mean_terms(terms), SURE, 0, hours) for each in plants)
+            bases = [self.solved(each).basis for each in alone]
+            if all(each is not None for each in bases):
+                basis = joined_basis(bases, plants[0], terms, program.row_lower.size)
+        return self.solved(program, basis).plan
 
     def solved(self, program: Program, basis: Any = None) -> Solution:
         """Solve a program, or say in the user's terms why it has no solution."""
@@ -91,135 +102,19 @@ class DayAheadDesk(Desk):
         plants = self.plants(weather, "actual" if self.notice.foresight else "day_ahead")
         today = window.committed_steps
         terms = Terms.day_ahead(prices.paths, today, bidding.imbalance_penalty)
-        program = two_stage(
-            plants, weather.probabilities, terms, prices.probabilities, today, window.step_hours
-        )
-        plan = self.solved(program).plan
+        plan = self.planned(plants, weather.probabilities, terms, prices.probabilities, today)
         sold_kw = sales_kw(plan, terms).copy()
         size = plants[0].program.size
         for price, row in enumerate(sold_kw):
             first = price * len(plants) * size
             row[today:] = plants[0].supply_kw(plan[first : first + size])[today:]
-        return _curves(prices.paths, sold_kw)
+        return as_curves(prices.paths, sold_kw)
 
 
-class DeliveryDesk(Desk):
-    """Bids regulation and dispatches, hour by hour. Its plan always spans the whole window."""
+def as_curves(price_per_mwh: Floats, sold_kw: Floats) -> list[Curve]:
+    """Return a curve for each step, from price scenarios by steps.
 
-    def open(self, position_kw: Floats, price_per_mwh: Floats, past: MarketPrices) -> None:
-        """Start the day with what was sold."""
-        self._owed_kw = position_kw.copy()
-        self._day_ahead = np.concatenate(
-            [price_per_mwh, self.forecaster.later_prices(price_per_mwh)]
-        )
-        self._regulation = RegulationModel.fit(past.day_ahead_per_mwh, past.regulation_per_mwh)
-        self._firm = np.zeros(self.window.steps)
-        self._basis: Any = None
-        self._hour = slice(0, 0)
-        self._plan: Floats | None = None
-        self._duals: Floats | None = None
-
-    @property
-    def plan(self) -> Floats:
-        """What was done so far, and what is intended for the rest of the window."""
-        assert self._plan is not None
-        return self._plan
-
-    def announce_surplus(self, hour: slice) -> Floats:
-        """Return the imbalance that it plans for an hour, and hold itself to it."""
-        surplus_kw: Floats = self._replan(hour, self._day_ahead[hour]) - self._owed_kw[hour]
-        self._owed_kw[hour] += surplus_kw
-        self._firm[hour] = _FIRM_PER_MWH
-        return surplus_kw
-
-    def curves(self, hour: slice) -> list[Curve]:
-        """Return the up and down curves for each step of an hour."""
-        if self._duals is None:
-            self._replan(hour, self._day_ahead[hour])
-        assert self._duals is not None
-        bidding, ahead, steps = self.bidding, self._ahead(hour), hour.stop - hour.start
-        prices = self._regulation_scenarios(hour, ahead)
-        plants, weather = [self._plant_in(hour)], _SURE
-        count = self.scenarios(bidding.balancing_weather_scenarios)
-        if count > 1:
-            paths = self.forecaster.updated_weather(hour.stop, self.stream(3, hour.start), count)
-            plants, weather = self.plants(paths), paths.probabilities
-        parts = [each.between(ahead.start, ahead.stop, self.plan, self._duals) for each in plants]
-        terms = self._terms(ahead, prices.paths)
-        program = two_stage(
-            parts, weather, terms, prices.probabilities, steps, self.window.step_hours
-        )
-        sold_kw = sales_kw(self.solved(program).plan, terms)
-        return _curves(prices.paths[:, :steps], sold_kw[:, :steps])
-
-    def run(self, hour: slice, regulation_kw: Floats, price_per_mwh: Floats) -> Floats:
-        """Dispatch an hour, and return the power supplied."""
-        self._owed_kw[hour] += regulation_kw
-        return self._replan(hour, price_per_mwh)
-
-    def close(self, actual: CompiledAgent) -> Floats:
-        """Return the day as it was run, with a look-ahead that fits the actual series."""
-        steps = self.window.committed_steps
-        if steps < self.window.steps and self.forecaster.powers:
-            self._hour, self._plant, self._compiled = (
-                slice(steps, steps),
-                Plant.of(actual),
-                [actual],
-            )
-            self._replan(self._hour, np.zeros(0))
-        return self.plan
-
-    def _ahead(self, hour: slice) -> slice:
-        steps = round(self.bidding.balancing_hours / self.window.step_hours)
-        return slice(hour.start, min(hour.start + steps, self.window.steps))
-
-    def _regulation_scenarios(self, hour: slice, ahead: slice) -> Scenarios:
-        if self.notice.foresight is not None:
-            return Scenarios.certain(self.notice.foresight.regulation_per_mwh[ahead])
-        count = self.scenarios(min(self.bidding.balancing_steps, self.notice.most_steps // 2))
-        return self.forecaster.regulation_scenarios(
-            self.stream(2, hour.start), self._regulation, self._day_ahead[ahead], count
-        )
-
-    def _terms(self, span: slice, regulation_per_mwh: Floats) -> Terms:
-        penalty, firm = self.bidding.imbalance_penalty, self._firm[span]
-        terms = Terms.balancing(
-            self._owed_kw[span], self._day_ahead[span], regulation_per_mwh, penalty
-        )
-        return replace(
-            terms, short_per_mwh=terms.short_per_mwh + firm, long_per_mwh=terms.long_per_mwh - firm
-        )
-
-    def _plant_in(self, hour: slice) -> Plant:
-        """The weather of the coming hour is known, and updates the forecast of the rest."""
-        if hour != self._hour and (self._plan is None or self.forecaster.powers):
-            (self._plant,) = self.plants(self.forecaster.updated_weather(hour.stop))
-        self._hour = hour
-        return self._plant
-
-    def _replan(self, hour: slice, price_per_mwh: Floats) -> Floats:
-        plant = self._plant_in(hour)
-        if self._plan is not None:
-            plant = plant.after(hour.start, self._plan)
-        regulation = self._day_ahead.copy()
-        if self.notice.foresight is not None and self.notice.balancing:
-            ahead = self._ahead(hour)
-            regulation[ahead] = self.notice.foresight.regulation_per_mwh[ahead]
-        regulation[hour] = price_per_mwh
-        terms = self._terms(slice(None), regulation[np.newaxis])
-        terms.least_sale_kw[:, : hour.stop] = terms.most_sale_kw[:, : hour.stop] = 0
-        program = two_stage([plant], _SURE, terms, _SURE, 0, self.window.step_hours)
-        solution = self.solved(program, self._basis)
-        if solution.duals is None:
-            solution = self.solved(program.with_integers_fixed(solution.plan))
-        assert solution.duals is not None
-        own = plant.program
-        self._plan = np.clip(solution.plan[: own.size], own.lower, own.upper)
-        self._duals, self._basis = solution.duals[: own.row_lower.size], solution.basis
-        return plant.supply_kw(self._plan)[hour]
-
-
-def _curves(price_per_mwh: Floats, sold_kw: Floats) -> list[Curve]:
-    """Sorting changes only rounding in the steps that are bid, and makes curves of the others."""
+    Sorting changes only rounding in the steps that are bid, and makes curves of the others.
+    """
     columns = zip(np.sort(price_per_mwh, axis=0).T, np.sort(sold_kw, axis=0).T, strict=True)
     return [Curve.through(prices, sold) for prices, sold in columns]

@@ -1,7 +1,8 @@
 """The heat operator as a Mesa agent, which at an exchange bids curves and runs hour by hour."""
 
 from cosim.agents.devices.device import State
-from cosim.agents.heat_operator.desk import DayAheadDesk, DeliveryDesk
+from cosim.agents.heat_operator.delivery import DeliveryDesk
+from cosim.agents.heat_operator.desk import DayAheadDesk
 from cosim.agents.heat_operator.spec import HeatOperator
 from cosim.agents.participant import Participant
 from cosim.core.arrays import Floats

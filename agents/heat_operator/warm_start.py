@@ -1,0 +1,52 @@
+"""A starting basis for the two-stage program, put together from those of single scenarios.
+
+From a cold start most pivots only find the same heat balances again in every copy of the plant.
+"""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
+
+import highspy
+import numpy as np
+
+from cosim.agents.heat_operator.plant import Plant
+from cosim.agents.heat_operator.two_stage import Terms
+
+_Status = highspy.HighsBasisStatus
+
+
+def mean_terms(terms: Terms) -> Terms:
+    """Return one price scenario with the mean imbalance prices, in which nothing is sold."""
+    price, short, long = (
+        each.mean(axis=0, keepdims=True)
+        for each in (terms.price_per_mwh, terms.short_per_mwh, terms.long_per_mwh)
+    )
+    none = np.zeros(price.shape)
+    return Terms(terms.position_kw, price, none, none, short, long)
+
+
+def joined_basis(bases: Sequence[Any], plant: Plant, terms: Terms, all_rows: int) -> Any:
+    """Return a basis for `two_stage`, from each weather's optimal one under `mean_terms`.
+
+    Every copy starts from its weather's basis, with all sales at zero and no link binding.
+    """
+    prices, steps = terms.price_per_mwh.shape
+    size, rows = plant.program.size, plant.program.row_lower.size
+
+    def joined(statuses: Sequence[list[Any]], edges: Sequence[int]) -> list[Any]:
+        spans = pairwise(edges)
+        blocks = ([each for one in statuses for each in one[first:end]] for first, end in spans)
+        return [each for block in blocks for each in block * prices]
+
+    sales = [
+        _Status.kLower if least == 0 else _Status.kUpper if most == 0 else _Status.kZero
+        for least, most in zip(terms.least_sale_kw.flat, terms.most_sale_kw.flat, strict=True)
+    ]
+    columns = joined([each.col_status for each in bases], [0, size, size + steps, size + 2 * steps])
+    balances = joined([each.row_status for each in bases], [0, rows, rows + steps])
+    basis = highspy.HighsBasis()
+    basis.col_status = columns + sales
+    basis.row_status = balances + [_Status.kBasic] * (all_rows - len(balances))
+    basis.valid, basis.alien = True, False
+    return basis

@@ -1,0 +1,144 @@
+"""The bundled plant on the study's inputs, run over one period in one setting."""
+
+import datetime as dt
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from cosim.agents.devices.device import State
+from cosim.core.protocols import ELECTRICITY
+from cosim.core.trading import Strategy
+from cosim.core.units import KWH_PER_MWH
+from cosim.results.record import DayRecord
+from cosim.scenarios.studies.heat_trading.inputs import DAYS_AFTER, DAYS_BEFORE
+from cosim.series.series import written_form
+from cosim.simulation.document import Document, plain
+from cosim.simulation.model import Simulation
+from cosim.simulation.scenario import Scenario, read_scenario
+
+OWN_TARIFF, FULL_TARIFF = 49.52, 359.98
+PLANT = "hvide_sande"
+SOURCES = ("solar", "electric_boiler", "gas_boiler", "chp")
+_FILE = Path(__file__).parents[2] / "district-heating.yaml"
+# Far above the cost of any heat, so that demand goes unserved only if the plant cannot make it.
+_UNSERVED_PER_MWH = 20_000
+_DEAREST_BOILER_PER_MWH = 416.29
+
+
+@dataclass(frozen=True)
+class Period:
+    """Days in a row."""
+
+    start: dt.date
+    days: int
+
+
+@dataclass(frozen=True)
+class Setting:
+    """One way to trade."""
+
+    strategy: Strategy = "curves"
+    balancing: bool = False
+    price_steps: int = 20
+    weather_scenarios: int = 3
+    balancing_steps: int = 5
+    known: tuple[str, ...] = ()
+    own_tariff: float = OWN_TARIFF
+
+
+def scenario(
+    inputs: pd.DataFrame, period: Period, setting: Setting, changes: Mapping[str, Any] | None = None
+) -> Scenario:
+    """Return the bundled scenario with the study's series."""
+    data = plain(_bundled(), {})
+    first, last = (
+        str(period.start + dt.timedelta(days=days))
+        for days in (-DAYS_BEFORE, period.days + DAYS_AFTER)
+    )
+    data["series"] = {name: written_form(inputs[name].loc[first:last]) for name in inputs}
+    data["time"] |= {"start": period.start, "days": period.days}
+    data["market"] |= {
+        "strategy": setting.strategy,
+        "balancing": setting.balancing,
+        "history_days": DAYS_BEFORE,
+    }
+    plant = next(each for each in data["agents"] if each["name"] == PLANT)
+    wind = plant["units"]["wind"]
+    del wind["wind_speed_m_per_s"], wind["hub_speed_factor"]
+    wind["availability"] = {"use": "wind_share"}
+    plant["unserved_per_mwh"] = _UNSERVED_PER_MWH
+    plant["own_power_tariffs_per_mwh"] = {"electric_boiler": setting.own_tariff}
+    plant["bidding"] = {
+        "price_steps": setting.price_steps,
+        "weather_scenarios": setting.weather_scenarios,
+        "balancing_steps": setting.balancing_steps,
+        "known": list(setting.known),
+        "wind_speed_forecasts_m_per_s": {"wind": {"use": "wind_forecast_m_per_s"}},
+    }
+    return read_scenario(Document(data).changed(changes or {}))
+
+
+def days(inputs: pd.DataFrame, period: Period, setting: Setting) -> Iterator[DayRecord]:
+    """Trade through a period, and yield each day as it ends."""
+    simulation = Simulation(scenario(inputs, period, setting))
+    while simulation.running:
+        simulation.step()
+        assert simulation.record is not None
+        yield simulation.record
+
+
+@cache
+def _bundled() -> dict[str, Any]:
+    return Document.read(_FILE).data
+
+
+def figures(record: DayRecord) -> dict[str, Any]:
+    """Return a day's cost and energies."""
+    schedules = record.tables["schedules"]
+    own = schedules[schedules["agent"] == PLANT]
+    mwh = (
+        own.groupby(["device", "variable"], observed=True)["value"].sum() / KWH_PER_MWH
+    ).to_dict()
+    bill = record.tables["bills"].set_index("agent").loc[PLANT].to_dict()
+    return {
+        "day": record.day,
+        "cost": bill["bill"],
+        "unserved_mwh": mwh["shortage", "unserved_kw"],
+        "wind_mwh": -mwh["wind", f"{ELECTRICITY}_kw"],
+        "wind_to_heat_mwh": mwh["electric_boiler", "own_input_kw"],
+        **{
+            f"{name}_heat_mwh": sum(
+                energy
+                for (device, variable), energy in mwh.items()
+                if device.startswith(name) and variable == "heat_made_kw"
+            )
+            for name in SOURCES
+        },
+        **record.totals,
+    }
+
+
+def cost_left_behind(inputs: pd.DataFrame, last_day: DayRecord, own_tariff: float) -> float:
+    """Return what the next two days cost more, with foresight, than with tanks as they started."""
+    schedules = last_day.tables["schedules"]
+    levels = schedules[schedules["variable"] == "stored_kwh"].groupby("device", observed=True)
+    reached = {name: {"stored_kwh": level} for name, level in levels["value"].last().items()}
+    after = Period(dt.date.fromisoformat(last_day.day) + dt.timedelta(days=1), 1)
+    changes = {
+        "market.mechanism": "central",
+        "time.lookahead_hours": 24,
+        f"agents.{PLANT}.low_level_per_mwh": _DEAREST_BOILER_PER_MWH,
+    }
+    loaded = scenario(inputs, after, Setting(own_tariff=own_tariff), changes)
+
+    def cost(states: Mapping[Any, State]) -> float:
+        simulation = Simulation(loaded)
+        next(each for each in simulation.participants if each.name == PLANT).states |= states
+        simulation.step()
+        return float(sum(each.committed().cost for each in simulation.participants))
+
+    return cost(reached) - cost({})
