@@ -1,0 +1,19 @@
+"""Pay-as-bid markets for electricity and heat, and hubs that anticipate how they will clear."""
+
+from cosim.markets.strategic.auction import Outcome, clear_bids
+from cosim.markets.strategic.kkt import kkt_bids
+from cosim.markets.strategic.reduction import strategic_bids
+from cosim.markets.strategic.response import Response, Search, deliver
+from cosim.markets.strategic.rivals import frozen, simple_bid
+
+__all__ = [
+    "Outcome",
+    "Response",
+    "Search",
+    "clear_bids",
+    "deliver",
+    "frozen",
+    "kkt_bids",
+    "simple_bid",
+    "strategic_bids",
+]

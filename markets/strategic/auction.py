@@ -1,0 +1,129 @@
+"""Clear hubs' bids against their rivals at least cost, one market at a time."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from cosim.core.arrays import Floats
+from cosim.core.bidding import Bid
+from cosim.core.clock import Window
+from cosim.core.errors import SolverError
+from cosim.core.program import Program
+from cosim.core.protocols import Bus, Offer
+from cosim.markets.book import OfferBook
+from cosim.markets.strategic.rivals import TIE_MARGIN_PER_MWH, bid_offer, market_of, offers_in
+from cosim.optimization.solution import NoSolutionError, Solution
+from cosim.optimization.solve import solve, solve_with_duals
+
+Bids = Mapping[str, Sequence[Bid]]
+"""Each hub's bids, by its name. Of two hubs at one price, the first is awarded first."""
+
+# As shares of the largest quantity bid: how far limits are widened to find prices, and within
+# what distance of its limit an award may be a full one that the solver left a little short.
+_WIDENING, _NEARLY_FULL = 1e-5, 1e-3
+_SAME_COST = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """What the operators award."""
+
+    prices: dict[Bus, Floats] = field(default_factory=dict)
+    """The marginal prices, at which the rivals are settled."""
+    plans: dict[int, Floats] = field(default_factory=dict)
+    """The plan of each rival that had a choice, by its place among the rivals."""
+    awards: dict[tuple[str, int], Floats] = field(default_factory=dict)
+    """The kW awarded, by the hub's name and the place of the bid among its bids."""
+
+    def awards_kw(self, name: str) -> list[Floats]:
+        """Return what each of a hub's bids was awarded."""
+        return [self.awards[key] for key in sorted(self.awards) if key[0] == name]
+
+    def __or__(self, other: "Outcome") -> "Outcome":
+        return Outcome(
+            self.prices | other.prices, self.plans | other.plans, self.awards | other.awards
+        )
+
+
+def margins(names: Sequence[str]) -> dict[str, float]:
+    """Return by how much each hub's bids are ranked better than written."""
+    return {name: TIE_MARGIN_PER_MWH * (len(names) - place) for place, name in enumerate(names)}
+
+
+def markets_among(rivals: Sequence[Offer], bids: Bids) -> list[str]:
+    """Return the markets in which anybody trades."""
+    buses = [bus for offer in rivals for bus in offer.buses]
+    return sorted({*map(market_of, buses + [bid.bus for own in bids.values() for bid in own])})
+
+
+def clear_bids(
+    window: Window, rivals: Sequence[Offer], bids: Bids, *, firm: bool = False
+) -> Outcome:
+    """Clear every market. `firm` bids are contracts, which must be awarded in full."""
+    outcome = Outcome()
+    for market in markets_among(rivals, bids):
+        outcome |= clear_market(window, market, rivals, bids, firm=firm)
+    return outcome
+
+
+def clear_market(
+    window: Window, market: str, rivals: Sequence[Offer], bids: Bids, *, firm: bool = False
+) -> Outcome:
+    """Clear one market, knowing nothing of the hubs but their bids."""
+    numbers, offers = offers_in(market, rivals)
+    favour = margins(list(bids))
+    placed = {
+        (name, place): bid_offer(window, bid, favour[name])
+        for name, own in bids.items()
+        for place, bid in enumerate(own)
+        if market_of(bid.bus) == market
+    }
+    offers += placed.values()
+    book = OfferBook(window, [bus for offer in offers for bus in offer.buses], offers)
+    program = book.balanced()
+    is_award = np.arange(program.size) >= program.size - len(placed) * window.steps
+    if firm:
+        program = replace(program, lower=np.where(is_award, program.upper, program.lower))
+    try:
+        plan, duals = _dispatch(program, np.where(is_award, program.upper, 0.0))
+    except NoSolutionError:
+        raise book.explain() from None
+    except SolverError as error:
+        raise SolverError(f"The {market} market on {window.day} was not solved: {error}.") from None
+    parts = book.split(plan)
+    return Outcome(
+        book.by_bus(book.prices_of(duals[-book.size :])),
+        dict(zip(numbers, parts, strict=False)),
+        dict(zip(placed, parts[len(parts) - len(placed) :], strict=True)),
+    )
+
+
+def _dispatch(program: Program, bid_kw: Floats) -> tuple[Floats, Floats]:
+    """Return the cheapest plan, and duals that price a market as if hubs bid a little more.
+
+    A hub that bids just what the market cannot do without would leave prices unbounded.
+    """
+    scale_kw = bid_kw.max(initial=0.0)
+    wide = solve_with_duals(
+        replace(program, upper=program.upper + _WIDENING * scale_kw * (bid_kw > 0))
+    )
+    assert wide.duals is not None
+    if not scale_kw:
+        return wide.plan, wide.duals
+    exact = solve(program)
+    return _rounded_up(program, exact, bid_kw), wide.duals
+
+
+def _rounded_up(program: Program, best: Solution, bid_kw: Floats) -> Floats:
+    """Award bids in full that are nearly so, if that is shown to cost no more."""
+    short_kw = np.where(bid_kw > 0, bid_kw - best.plan, np.inf)
+    nearly = short_kw < _NEARLY_FULL * bid_kw.max()
+    if not short_kw[nearly].any():
+        return best.plan
+    with suppress(NoSolutionError, SolverError):
+        full = solve(replace(program, lower=np.where(nearly, program.upper, program.lower)))
+        if full.objective <= best.objective + _SAME_COST * np.abs(program.cost * best.plan).sum():
+            return full.plan
+    return best.plan

@@ -1,0 +1,142 @@
+"""The mechanism `strategic`: hubs bid, and an operator for each market clears their bids."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, Literal, Self
+
+import mesa
+import numpy as np
+from pydantic import Field, model_validator
+
+from cosim.core.bidding import Strategist, Strategy
+from cosim.core.clock import Window
+from cosim.core.ledger import MARKET, Ledger
+from cosim.core.protocols import Offer, Trader
+from cosim.core.registry import register
+from cosim.core.spec import Count, Positive
+from cosim.markets.clearing import DAY_AHEAD, Clearing, prove
+from cosim.markets.lagrangian.operator import RoundsOperator
+from cosim.markets.lagrangian.settings import RoundSettings
+from cosim.markets.strategic.auction import Bids, Outcome, clear_market, markets_among
+from cosim.markets.strategic.game import Game
+from cosim.markets.strategic.kkt import bits_for, kkt_bids
+from cosim.markets.strategic.records import HubDay, tables
+from cosim.markets.strategic.reduction import strategic_bids
+from cosim.markets.strategic.response import Search, deliver
+from cosim.markets.strategic.rivals import frozen, simple_bid
+
+
+@register("strategic")
+class Strategic(RoundSettings):
+    """Hubs set prices and quantities, knowing how the markets clear. They are paid as bid."""
+
+    gap: Positive = Field(1e-3, le=1)
+    """The share of a hub's profit by which its bids may miss the best."""
+    method: Literal["reduction", "kkt"] = "reduction"
+    """How a hub finds its bids. Both reach the same profit, and `kkt` is far slower."""
+    price_levels: Count = Field(128, ge=2, le=4096)
+    """How many evenly spaced prices a hub chooses from."""
+    time_limit_seconds: Positive = 300
+    """When one search for bids stops, whether or not the gap is reached."""
+    max_passes: Count = 20
+    """How often each of several hubs may answer the others."""
+
+    @model_validator(mode="after")
+    def _levels_fit_method(self) -> Self:
+        if self.method == "kkt":
+            bits_for(self.price_levels)
+        return self
+
+    def operator(self, model: mesa.Model) -> "Exchange":
+        """Return the agent that runs the day."""
+        return Exchange(model, self)
+
+    def rivals(self) -> dict[str, dict[str, Any]]:
+        """Gains and losses are told against the hubs taking prices."""
+        names = {"price_taking": "lagrangian", "strategic": self.mechanism, "central": "central"}
+        return {name: {"mechanism": mechanism} for name, mechanism in names.items()}
+
+
+class MarketOperator(mesa.Agent):  # type: ignore[misc]
+    """The operator of one market. It sees bids, and nothing of the hubs' plants."""
+
+    def __init__(self, model: mesa.Model, market: str) -> None:
+        super().__init__(model)
+        self.market = market
+
+    def clear(self, window: Window, rivals: Sequence[Offer], bids: Bids, firm: bool) -> Outcome:
+        """Serve the demand at least cost."""
+        return clear_market(window, self.market, rivals, bids, firm=firm)
+
+
+class Exchange(RoundsOperator):
+    """Runs the day: price rounds for those who need them, the hubs' bids, and the markets."""
+
+    settings: Strategic
+
+    def __init__(self, model: mesa.Model, settings: Strategic) -> None:
+        super().__init__(model, settings)
+        self.operators: dict[str, MarketOperator] = {}
+        self._hub_days: list[HubDay] = []
+
+    def clear(self, window: Window, traders: Sequence[Trader]) -> Clearing:
+        """Hold price rounds if anybody has to be frozen, and let the hubs bid against the rest."""
+        hubs = _strategies(traders)
+        others = [trader for trader in traders if trader.name not in hubs]
+        offers = [simple_bid(trader) for trader in others]
+        before = super().clear(window, traders) if None in offers else None
+        rivals = [offer or frozen(trader) for trader, offer in zip(others, offers, strict=True)]
+        settings = self.settings
+        search = Search(settings.price_levels, 0.98 * settings.gap, settings.time_limit_seconds)
+        method = kkt_bids if settings.method == "kkt" else strategic_bids
+        play = Game(window, list(hubs.values()), rivals, method, search).play(settings.max_passes)
+        outcome = self._clear_markets(window, rivals, play.bids, play.ending != "equilibrium")
+        for number, trader in enumerate(others):
+            if offers[number]:
+                trader.accept(outcome.plans.get(number, np.zeros(0)))
+        self._hub_days = []
+        for trader in (each for each in traders if each.name in hubs):
+            name = trader.name
+            bids, awards_kw = play.bids[name], outcome.awards_kw(name)
+            plan, profit = deliver(window, hubs[name], bids, awards_kw)
+            trader.accept(plan)
+            self._hub_days.append(HubDay(name, bids, awards_kw, profit, play.bounds[name]))
+        proof = prove(traders, outcome.prices, window)
+        regrets = [each.regret for each in self._hub_days]
+        regrets += [trader.regret(outcome.prices) for trader in others]
+        gaps = [before.proof.gap if before else 0.0, *(each.gap for each in self._hub_days)]
+        return Clearing(
+            {DAY_AHEAD: outcome.prices} | ({"planned": before.prices[DAY_AHEAD]} if before else {}),
+            replace(proof, gap=max(gaps), max_regret=max(regrets)),
+            before.rounds if before else (),
+            tables(window, self._hub_days, play),
+            {f"days_{each}": float(play.ending == each) for each in ("cycling", "unsettled")},
+        )
+
+    def settle(
+        self, window: Window, traders: Sequence[Trader], clearing: Clearing, ledger: Ledger
+    ) -> None:
+        """Pay the hubs as they bid, and everybody else at the nodal prices."""
+        hubs = {each.name for each in self._hub_days}
+        super().settle(window, [t for t in traders if t.name not in hubs], clearing, ledger)
+        for hub in self._hub_days:
+            for reason, amount in hub.income(window).items():
+                ledger.pay(MARKET, hub.name, amount, reason)
+
+    def _clear_markets(
+        self, window: Window, rivals: Sequence[Offer], bids: Bids, firm: bool
+    ) -> Outcome:
+        outcome = Outcome()
+        for market in markets_among(rivals, bids):
+            if market not in self.operators:
+                self.operators[market] = MarketOperator(self.model, market)
+            outcome |= self.operators[market].clear(window, rivals, bids, firm)
+        return outcome
+
+
+def _strategies(traders: Sequence[Trader]) -> dict[str, Strategy]:
+    # Checking a protocol is slow, so it is done once for each class and not for each trader.
+    samples = {type(trader): trader for trader in traders}
+    kinds = {kind for kind, sample in samples.items() if isinstance(sample, Strategist)}
+    found = (t.strategy() for t in traders if type(t) in kinds and isinstance(t, Strategist))
+    return {strategy.name: strategy for strategy in found if strategy}
