@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from cosim.agents.appraisal import appraise
 from cosim.agents.cohort import Cohort
 from cosim.agents.infeasibility import explain_infeasibility
+from cosim.agents.likeness import similar_groups
 from cosim.agents.participant import Participant
 from cosim.agents.responses import NoPlanError
 from cosim.core.crowds import Crowd
@@ -55,8 +56,9 @@ class Gathering:
                 others.append(each)
         crowds = []
         for members in alike.values():
-            step = size if members[0].divisible else 1
-            crowds += [self._crowd(members[at : at + step]) for at in range(0, len(members), step)]
+            numbers = [member.compiled.numbers for member in members]
+            for places in similar_groups(numbers, size if members[0].divisible else 1):
+                crowds.append(self._crowd([members[at] for at in places]))
         return [*crowds, *others]
 
     def ask(self, questions: Sequence[tuple[Crowd, Sequence[Signal]]]) -> list[list[Answer]]:

@@ -6,13 +6,15 @@ import numpy as np
 import pandas as pd
 
 from cosim.core.arrays import Flags, Floats
-from cosim.core.protocols import Answer, Signal, money_per_kw
+from cosim.core.protocols import Answer, Mix, Signal, money_per_kw
 from cosim.markets.lagrangian.master import Allocation
 from cosim.markets.lagrangian.search import Search
 
 _PROBES = 15
 _FEW_RESPONDERS = 24
 _SPREAD = 0.5
+_IDLE_ROUNDS = 4
+_USED = 1e-7
 
 
 class Bundle:
@@ -28,21 +30,30 @@ class Bundle:
         rng = np.random.default_rng(0)
         few = len(search.responders) <= _FEW_RESPONDERS
         probed = np.full(len(search.responders), few)
+        shelves = [_Shelf(np.inf if few else _IDLE_ROUNDS) for _ in search.responders]
         allocation = None
         while True:
-            points = [prices, *_probes(prices, search.prices if allocation else None, rng)]
+            best, bound = search.prices, search.lower_bound
+            probes = (
+                _probes(allocation.prices, best, rng) if allocation else _probes(prices, None, rng)
+            )
+            points = [prices, *probes]
             signals = [Signal(search.book.by_bus(point)) for point in points]
             answers = search.ask([signals if each else signals[:1] for each in probed])
             for at, point in enumerate(points if few and answers else points[:1]):
                 search.bound(point, [each[at] for each in answers])
             if allocation and not few:
-                probed = _holding_back(search, allocation, [each[0] for each in answers])
-            choices = [_distinct(heard) for heard in search.heard]
+                probed = _holding_back(search, allocation, prices, [each[0] for each in answers])
+            choices = [shelf.choices(new) for shelf, new in zip(shelves, answers, strict=True)]
             allocation = search.allocate(choices)
             yield
             if search.raise_ceiling_if_stuck(allocation):
                 allocation = search.allocate(choices)
-            prices = allocation.prices
+            for shelf, mix in zip(shelves, allocation.mixes, strict=True):
+                shelf.note(mix)
+            # Prices that did not raise the bound have overshot. Among few, probes catch that.
+            overshot = not few and search.lower_bound <= bound
+            prices = (search.prices + allocation.prices) / 2 if overshot else allocation.prices
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """There is nothing beyond the rounds to record."""
@@ -63,20 +74,48 @@ def _probes(prices: Floats, best: Floats | None, rng: np.random.Generator) -> li
     ]
 
 
-def _holding_back(search: Search, allocation: Allocation, answers: Sequence[Answer]) -> Flags:
-    """Mark the responders that account for a large part of the gap at the allocation's prices."""
-    prices, regrets = search.book.by_bus(allocation.prices), []
+def _holding_back(
+    search: Search, allocation: Allocation, prices: Floats, answers: Sequence[Answer]
+) -> Flags:
+    """Mark the responders that account for a large part of the allocation's gap at `prices`."""
+    by_bus, regrets = search.book.by_bus(prices), []
     for responder, heard, mix, best in zip(
         search.responders, search.heard, allocation.mixes, answers, strict=True
     ):
-        rates = money_per_kw(prices, responder.buses, search.book.window.step_hours)
-        # Every answer in an optimal mix costs the same at its prices.
-        held = heard[max(mix, key=mix.__getitem__) - heard[0].number]
-        regrets.append(held.cost - best.cost + np.vdot(rates, held.demand_kw - best.demand_kw))
+        rates = money_per_kw(by_bus, responder.buses, search.book.window.step_hours)
+        used = [
+            (heard[at - heard[0].number], weight) for at, weight in mix.items() if weight > _USED
+        ]
+        regrets.append(
+            sum(
+                weight * (held.cost - best.cost + np.vdot(rates, held.demand_kw - best.demand_kw))
+                for held, weight in used
+            )
+        )
     gains = np.maximum(regrets, 0.0)
     return np.asarray(gains > gains.sum() / _FEW_RESPONDERS)
 
 
-def _distinct(answers: Sequence[Answer]) -> list[Answer]:
-    """Drop repeats, which would only make the operator's problem larger and more degenerate."""
-    return list({(each.cost, each.demand_kw.tobytes()): each for each in answers}.values())
+class _Shelf:
+    """One responder's answers that are still worth mixing."""
+
+    def __init__(self, idle_rounds: float) -> None:
+        self._idle_rounds = idle_rounds
+        self._answers: list[Answer] = []
+        self._idle: dict[int, int] = {}
+
+    def choices(self, new: Sequence[Answer]) -> list[Answer]:
+        """Add answers. Repeats would only make the operator's problem more degenerate."""
+        both = [*self._answers, *new]
+        self._answers = list(
+            {(each.cost, each.demand_kw.tobytes()): each for each in both}.values()
+        )
+        return self._answers
+
+    def note(self, mix: Mix) -> None:
+        """Drop what has long been unused, and put first the answer that others will be near."""
+        idle = {
+            at: 0 if weight > _USED else self._idle.get(at, 0) + 1 for at, weight in mix.items()
+        }
+        kept = [each for each in self._answers if idle[each.number] < self._idle_rounds]
+        self._answers, self._idle = sorted(kept, key=lambda each: -mix[each.number]), idle

@@ -15,6 +15,7 @@ from cosim.optimization.solve import solve_with_duals
 
 _BALANCE_TOLERANCE = 1e-8
 _NEGLIGIBLE_WEIGHT = 1e-12
+_ROUNDING = 1e-13
 _LOWEST_CEILING_PER_MWH = 100.0
 
 
@@ -122,11 +123,29 @@ class Master:
         penalties = np.full(count, self.ceiling_per_mwh * book.mwh_per_kw)
         missing = Program.box(penalties, np.zeros(count), np.full(count, largest_kw))
         identity = sparse.eye_array(book.size)
-        balance = sparse.hstack([book.demand_matrix, demands, -identity, identity], format="csr")
-        needed_kw = -book.demand_offset_kw
+        firsts_kw, moves = _as_moves(demands, owners)
+        balance = sparse.hstack([book.demand_matrix, moves, -identity, identity], format="csr")
+        needed_kw = -book.demand_offset_kw - firsts_kw
         return side_by_side([book.program, mixing, missing]).with_rows(
             balance, needed_kw, needed_kw
         )
+
+
+def _as_moves(
+    demands: sparse.csc_array, owners: sparse.csr_array
+) -> tuple[Floats, sparse.csc_array]:
+    """Return the sum of each responder's first answer, and how its others differ from that.
+
+    Answers differ in few steps. On a network, columns that tie all steps together would make the
+    solver's factors several times denser.
+    """
+    firsts = demands[:, owners.indptr[:-1]]
+    repeated = firsts @ owners
+    moves = sparse.csc_array(demands - repeated)
+    sizes_kw = np.abs(repeated).sum(axis=0)
+    moves.data[np.abs(moves.data) < _ROUNDING * np.repeat(sizes_kw, np.diff(moves.indptr))] = 0
+    moves.eliminate_zeros()
+    return firsts.sum(axis=1), moves
 
 
 def _dearest_bid_per_mwh(book: Book) -> float:
