@@ -88,6 +88,11 @@ def test_too_many_agents_are_refused_before_any_is_drawn():
     assert "limit of 2,000,000" in refusal(lambda: cosim.load(scenario(*crowds)))
 
 
+def test_a_number_that_would_overflow_is_refused_at_its_key():
+    with pytest.raises(cosim.InputError, match=r"agents\[0\]\.power_kw: is beyond the limit"):
+        cosim.load(scenario(BATTERY | {"power_kw": 1e308}))
+
+
 def test_large_files_are_refused_unread(tmp_path):
     with (tmp_path / "large").open("wb") as file:
         file.truncate(limits.TABLE_BYTES + 1)

@@ -160,6 +160,23 @@ def test_hours_may_be_counted_or_named_after_the_clock(read, day, hours):
     assert series.tolist() == list(range(len(cells)))
 
 
+def test_columns_are_found_under_names_that_look_like_something_else(read, tmp_path):
+    rows = " / 2024-01-15T08Z,1,5 / 2024-01-15T09Z,2,6"
+    assert read("Meter,North / t,kW,kvar" + rows, "kw").tolist() == [1, 2]
+    assert read("t,17,18" + rows, "18").tolist() == [5, 6]
+    assert read("t,Italy (North) [MW],Italy (South) [MW]" + rows, "Italy (South)").tolist() == [
+        5,
+        6,
+    ]
+    (tmp_path / "mac.csv").write_bytes(b"t,Oslo,Troms\xcc\xfc" + rows.replace(" / ", "\n").encode())
+    assert cosim.read_series(tmp_path / "mac.csv", "Tromsø").tolist() == [5, 6]
+
+
+def test_a_row_of_another_length_is_pointed_out(read):
+    series = read("t,x,y / 2024-01-15T08Z,1, / 2024-01-15T09Z,2,5, / 2024-01-15T10Z,3,")
+    assert series.attrs["notes"][0].startswith("line 3 had fewer or more cells")
+
+
 def test_days_that_run_to_24_00_hold_ends(read):
     series = read("t,x\n" + "\n".join(f"2024-01-15 {h:02d}:00,{h}" for h in range(1, 25)), **UTC)
     assert spelled(series)[::23] == ["01-15 00:00 1", "01-15 23:00 24"]

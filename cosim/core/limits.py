@@ -13,3 +13,5 @@ ALIASED_VALUES = 1_000_000
 """Values that a scenario's aliases add when they are written out."""
 AGENTS = 2_000_000
 """Distinct agents. Copies made by `count` are free."""
+NUMBER = 1e30
+"""The size of any number."""

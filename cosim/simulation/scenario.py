@@ -2,15 +2,12 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
 from pydantic import Field, TypeAdapter, field_validator
 
 from cosim.agents.agent_type import AgentType, Entry, StandAlone
-from cosim.agents.fleet import DEFAULT_PATTERNS
-from cosim.core import limits
 from cosim.core.clock import Clock
 from cosim.core.errors import suggest
 from cosim.core.registry import registered
@@ -22,6 +19,7 @@ from cosim.simulation.document import Document, Location
 from cosim.simulation.faults import Faults, LocatedError
 from cosim.simulation.plugins import load_built_in
 from cosim.simulation.population import Population, Seed, generator
+from cosim.simulation.sizes import refuse_huge_numbers, refuse_too_many
 
 SCENARIO_FORMAT = 1
 # A population's members mostly share their faults, so the rest need not be read.
@@ -100,6 +98,7 @@ def read_scenario(document: Document) -> Scenario:
     load_built_in()
     data, faults = with_written_units(document.data), Faults(document)
     context = SeriesContext(document.folder, currency=str(data.get("currency", "EUR")))
+    refuse_huge_numbers(data, faults)
     seed = 0
     with faults.at(()):
         outline = Outline.model_validate(data)
@@ -114,7 +113,7 @@ def read_scenario(document: Document) -> Scenario:
             context.named[name] = TypeAdapter(Series).validate_python(written, context=context)
     with faults.at(("market",)):
         market = _read_market(_part(data, "market", dict), context)
-    _refuse_too_many(_part(data, "agents", list), faults)
+    refuse_too_many(_part(data, "agents", list), faults)
     members = tuple(_read_agents(_part(data, "agents", list), seed, context, faults))
     faults.raise_if_any()
     _check_together(members, data["agents"], faults)
@@ -133,30 +132,6 @@ def _check_together(members: tuple[Member, ...], entries: list[Any], faults: Fau
         for name, key, message in kind.faults_among(specs):
             faults.add(("agents", numbers[groups[name]], key), message, name)
     faults.raise_if_any()
-
-
-def _refuse_too_many(entries: list[Any], faults: Faults) -> None:
-    """Count before drawing, which for millions of agents takes minutes and gigabytes."""
-
-    def whole(keys: Any, key: str, otherwise: int) -> int:
-        value = keys.get(key) if isinstance(keys, dict) else None
-        with suppress(TypeError, ValueError, OverflowError):
-            return max(int(value), 1)  # type: ignore[arg-type]
-        return otherwise
-
-    total = sum(
-        whole(entry.get("population"), "size", 1)
-        * min(whole(entry, "size", 1), whole(entry, "patterns", DEFAULT_PATTERNS))
-        for entry in entries
-        if isinstance(entry, dict)
-    )
-    if total > limits.AGENTS:
-        faults.add(
-            ("agents",),
-            f"more distinct agents than the limit of {limits.AGENTS:,}. Draw fewer, and let "
-            "'count' make copies of them",
-        )
-        faults.raise_if_any()
 
 
 def _part(data: dict[str, Any], key: str, kind: type) -> Any:

@@ -34,7 +34,7 @@ def read_sheet(path: Path, keys: TableFile, expected: Collection[str] = ()) -> S
     head = [[text_of(cell) for cell in grid.rows[at]] for at in searched]
     first = last = 0
     if not grid.starts_with_header:
-        first, last = _header_rows(head, _likeliest_header(head, wanted))
+        first, last = _header_rows(head, _likeliest_header(head, wanted), wanted)
     headers = _joined(head[first], head[last]) if first < last else head[first]
     body = _body(grid, used[used.index(searched[last]) + 1 :], head[first : last + 1])
     end = _end_of_table(grid, body)
@@ -89,11 +89,13 @@ def _likeliest_header(head: list[list[str]], expected: set[str]) -> int:
     return max(starts, key=lambda at: (sum(data[at + 1 : ends[at]]), len(_filled(head[at]))))
 
 
-def _header_rows(head: list[list[str]], at: int) -> tuple[int, int]:
+def _header_rows(head: list[list[str]], at: int, expected: set[str]) -> tuple[int, int]:
     """Return the first and last row of a header that may have two."""
     if at + 2 < len(head) and _belong_together(head[at], head[at + 1]):
         return at, at + 1
-    if at and _belong_together(head[at - 1], head[at]):
+    # A column may well be named kW, and then the row above is a title.
+    named_once = sum(plain_name(cell) in expected for cell in head[at]) == 1
+    if at and not named_once and _belong_together(head[at - 1], head[at]):
         return at - 1, at
     return at, at
 
@@ -168,15 +170,17 @@ def _check_widths(sheet: Sheet) -> None:
     usual = widths.most_common(1)[0][0]
     named = max(at + 1 for at, header in enumerate(sheet.headers) if header or not at)
     allowed = usual if usual == len(sheet.headers) else named
-    short = []
+    odd = []
     for row, line in zip(sheet.rows, sheet.lines, strict=True):
         if len(row) > allowed and _filled(row[named:]):
             raise InputError(
                 f"{sheet.origin}, line {line} has {len(row)} cells, but the header names {named}. "
                 f"Put quotes around any value that holds a {sheet.grid.separator!r}"
             )
-        if 1 < len(row) < min(usual, named):
-            short.append(line)
-    if short:
-        more = f" and {len(short) - 1} more" * (len(short) > 1)
-        sheet.notes.append(f"line {short[0]}{more} ended early; the last cells were taken as empty")
+        if 1 < len(row) < min(usual, named) or len(row) > max(usual, named):
+            odd.append(line)
+    if odd:
+        more = f" and {len(odd) - 1} more" * (len(odd) > 1)
+        sheet.notes.append(
+            f"line {odd[0]}{more} had fewer or more cells than the others, and was read from the left"
+        )

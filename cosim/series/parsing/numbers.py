@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from cosim.core import limits
 from cosim.core.arrays import Floats
 from cosim.series.parsing.grid import Cell
 from cosim.series.parsing.sheet import Sheet
@@ -22,7 +23,6 @@ _PATTERNS = {
 }
 _AFFIXED = re.compile(r"([-+]?) ?([€$£]|[A-Z]{3} )? ?([-+]?[.,]?\d(?:.*\d)??) ?([^\d.,\s'’]\D*2?)?")
 _SAMPLE_ROWS = 2000
-_LARGEST = 1e30
 
 
 def read_numbers(
@@ -46,7 +46,7 @@ def read_numbers(
     values = np.array(
         [known.get(cell, np.nan) if isinstance(cell, str) else cell for cell in cells]
     )
-    huge = np.abs(values) > _LARGEST
+    huge = np.abs(values) > limits.NUMBER
     if huge.any():
         raise sheet.fault(int(huge.argmax()), column, "is too large to be meant. Correct it")
     units = {unit: cell for cell, (_, unit) in reversed(parts.items()) if unit}

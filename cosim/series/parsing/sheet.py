@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
@@ -11,9 +11,11 @@ from typing import Self
 from cosim.core.errors import InputError
 from cosim.core.text import WESTERN
 from cosim.series.parsing.grid import Cell, Grid, text_of
+from cosim.series.units import split_unit
 
 _CODE_PAGES = ("cp1250", "cp1251", "cp1257", "mac_roman", "cp850", "cp437", "iso8859_15")
 _MOST_LISTED = 25
+_Simplify = Callable[[str], str]
 
 
 def plain_name(header: str) -> str:
@@ -25,6 +27,16 @@ def plain_name(header: str) -> str:
 def short_name(header: str) -> str:
     """Return the plain name of what stands before a header's bracket."""
     return plain_name(re.split(r"[\[(]", header)[0])
+
+
+def _without_unit(header: str) -> str:
+    return plain_name(split_unit(header)[0]) if "[" in header or "(" in header else ""
+
+
+def _latin_letters(header: str) -> str:
+    """What is left of a name that has been through several code pages."""
+    kept = re.sub(r"[^\x00-\x7f]+", "?", header).lower()
+    return kept if len(kept) > 3 * kept.count("?") else ""
 
 
 def listed(names: Iterable[str]) -> str:
@@ -77,13 +89,16 @@ class Sheet:
     def column(self, name: str) -> int:
         """Return the position of a column, whose name may differ in case or lack the unit."""
         spellings = self._spellings(name)
-        for simplify in (str.strip, str.casefold, plain_name, short_name):
-            wanted = {
-                (plain_name if simplify is short_name else simplify)(each) for each in spellings
-            }
-            found = [
-                at for at, header in enumerate(self.headers) if simplify(header) in wanted - {""}
-            ]
+        # From strict to lenient: how the name, and how a header, is simplified.
+        ways: list[tuple[_Simplify, _Simplify]] = [
+            (str.strip, str.strip),
+            (str.casefold, str.casefold),
+        ]
+        ways += [(plain_name, plain_name), (plain_name, _without_unit), (plain_name, short_name)]
+        ways += [(_latin_letters, _latin_letters)] * self.grid.guessed_encoding
+        for of_name, of_header in ways:
+            wanted = set(map(of_name, spellings)) - {""}
+            found = [at for at, header in enumerate(self.headers) if of_header(header) in wanted]
             if len(found) == 1:
                 return found[0]
             if found:

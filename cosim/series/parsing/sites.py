@@ -10,6 +10,11 @@ from cosim.series.parsing.values import is_number
 from cosim.series.parsing.zones import zone_named_in
 from cosim.series.units import Unit, parse_unit, split_unit
 
+_SMARD_HEADERS = (
+    r"(original|berechnete_)aufl|_resolutions"
+    r"|^(datum|date) .*\b(deutschland_luxemburg|germany_luxembourg|gesamt_netzlast|biomasse)_mwh"
+)
+
 
 @dataclass(frozen=True)
 class Site:
@@ -40,9 +45,9 @@ def recognise(sheet: Sheet, where: dict[str, str]) -> Site:
         return Site("NESO", "Europe/London", date_order="day_first", unit="MW")
     if "hours" in names and ("data was last updated" in remarks or "sys" in names):
         return Site("Nord Pool", "Europe/Oslo", date_order="day_first")
-    if "datum_von" in names or re.search(r"(original|berechnete_)aufl|_resolutions", joined):
+    if "datum_von" in names or re.search(_SMARD_HEADERS, joined):
         return Site("SMARD", "Europe/Berlin", decimal="comma" if "datum" in joined else "point")
-    if re.search(r"\bmtu|\btime_(cet_cest|eet_eest|wet_west)", joined):
+    if re.search(r"\bmtu|(time|period)_(cet_cest|eet_eest|wet_west)", joined):
         return Site("ENTSO-E", date_order="day_first", decimal="point")
     if re.search(r"\b(hour|time|minutes\d+)(utc|dk)\b", joined):
         return Site("Energi Data Service")
