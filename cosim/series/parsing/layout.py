@@ -182,5 +182,5 @@ def _check_widths(sheet: Sheet) -> None:
     if odd:
         more = f" and {len(odd) - 1} more" * (len(odd) > 1)
         sheet.notes.append(
-            f"line {odd[0]}{more} had fewer or more cells than the others, and was read from the left"
+            f"line {odd[0]}{more} had fewer or more cells than others, and was read from the left"
         )
