@@ -6,6 +6,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from cosim.agents.devices.device import Block, Device, Inputs, Ports, State
+from cosim.agents.devices.fuel import priced
 from cosim.core.arrays import Floats
 from cosim.core.clock import Window
 from cosim.core.protocols import HEAT
@@ -13,6 +14,10 @@ from cosim.core.registry import register
 from cosim.core.spec import Efficiency, NonNegative, Positive
 from cosim.core.units import WATTS_PER_KW
 from cosim.series.series import Series, Within
+
+# With heat to spare, a plan could as well spill now and count on tomorrow's sun. This makes it
+# fill the tank first.
+_TIE_BREAK_PER_MWH = 0.01
 
 
 @register("solar_collector")
@@ -49,8 +54,12 @@ class SolarCollector(Device):
         return heat_kw
 
     def inputs(self, window: Window, state: State) -> Inputs:
-        """Work out the available heat."""
-        return {"available_kw": self.available_kw(window)}
+        """Work out the available heat, and the slight penalty on spilling it early."""
+        remaining = np.linspace(1, 0, window.steps, endpoint=False)
+        return {
+            "available_kw": self.available_kw(window),
+            "spill_per_mwh": _TIE_BREAK_PER_MWH * remaining,
+        }
 
     @classmethod
     def build(cls, block: Block) -> Ports:
@@ -59,4 +68,6 @@ class SolarCollector(Device):
             block.steps, bounds=lambda _, step: (0, block.available_kw[step])
         )
         demand = [block.spilled_kw[step] - block.available_kw[step] for step in block.steps]
-        return Ports({HEAT: demand}, habit=list(block.spilled_kw.values()))
+        spilled_kw = list(block.spilled_kw.values())
+        penalty = priced(block, block.spill_per_mwh, spilled_kw)
+        return Ports({HEAT: demand}, penalty=penalty, habit=spilled_kw)

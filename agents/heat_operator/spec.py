@@ -72,7 +72,8 @@ class HeatOperator(AgentType):
         for name in self.units.keys() & {NETWORK, DEMAND, _SHORTAGE}:
             raise ValueError(f"the name '{name}' under units is taken. Choose another")
         tanks = self._units_of(Tank)
-        _check("connections", self.connections, self.units.keys() - tanks, "unit that makes heat")
+        makers = self.units.keys() - {*tanks, *self._units_of(WindFarm, Photovoltaic)}
+        _check("connections", self.connections, makers, "unit that makes heat")
         for name, outlets in self.connections.items():
             if not outlets:
                 raise ValueError(f"connections.{name} is empty. Name a tank, or {NETWORK}")
