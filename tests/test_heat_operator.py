@@ -66,7 +66,7 @@ def year():
 
 
 def with_foresight(year, balancing, days, lookahead_hours):
-    period, setting = study.Period(dt.date(2017, 5, 8), days), study.Setting("perfect", balancing)
+    period, setting = study.Period(dt.date(2017, 5, 22), days), study.Setting("perfect", balancing)
     changes = {
         "time.lookahead_hours": lookahead_hours,
         "agents.hvide_sande.bidding.balancing_hours": 24,
@@ -77,8 +77,8 @@ def with_foresight(year, balancing, days, lookahead_hours):
 @pytest.mark.filterwarnings("ignore")
 def test_the_cost_with_perfect_information_agrees_with_pypsa(year):
     simulation, levels = with_foresight(year, False, 2, 48), {"large": 57.94, "small": 24.34}
-    for first in (8, 9):
-        expected = hvide_sande_in_pypsa(year[f"2017-05-0{first}" : f"2017-05-{first + 2}"], levels)
+    for first in (22, 23):
+        expected = hvide_sande_in_pypsa(year[f"2017-05-{first}" : f"2017-05-{first + 2}"], levels)
         simulation.step()
         # The day as it was run, hour by hour, and the two days that were planned after it.
         assert sum(each.committed().cost for each in simulation.participants) == pytest.approx(
@@ -92,7 +92,7 @@ def test_the_cost_with_perfect_information_agrees_with_pypsa(year):
 
 @pytest.mark.filterwarnings("ignore")
 def test_hourly_balancing_with_perfect_information_agrees_with_pypsa(year):
-    simulation, day = with_foresight(year, True, 1, 0), year.loc["2017-05-08"]
+    simulation, day = with_foresight(year, True, 1, 0), year.loc["2017-05-22"]
     simulation.step()
     bought = -simulation.record.tables["trades"].day_ahead_kw / 1000
     expected = hvide_sande_in_pypsa(day, {"large": 57.94, "small": 24.34}, bought)
