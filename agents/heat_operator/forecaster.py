@@ -189,9 +189,9 @@ class Forecaster:
         )
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=400)
 def _price_model(history: bytes, steps_per_day: int) -> SeasonalArmax:
-    """Today's outlook, tomorrow's bids and every other bidder all fit the same history."""
+    """Today's outlook, tomorrow's bids, other bidders and other runs fit the same history."""
     return SeasonalArmax.choose(np.frombuffer(history), steps_per_day)
 
 

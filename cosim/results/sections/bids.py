@@ -28,7 +28,10 @@ def sections(results: Results) -> Iterator[Section]:
     for agent in trades["agent"].unique()[:_MOST_BIDDERS]:
         own = trades[trades["agent"] == agent]
         lines = {label: own.set_index("time")[name] for name, label in _TRADES.items()}
-        caption = "Sales are positive and purchases negative. The three add up to what it supplied."
+        caption = (
+            "Sales are positive and purchases negative, and the three add up to what it supplied. "
+            "The proof covers the auction of the curves as bid, not the forecasts behind them."
+        )
         yield Section(f"Trades of {agent}", caption, step_chart(lines, "kW"))
         yield from curve_sections(bids[bids["agent"] == agent], own, results.summary["currency"])
 

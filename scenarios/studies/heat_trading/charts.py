@@ -24,10 +24,11 @@ def sections(tables: dict[str, pd.DataFrame]) -> list[Section]:
 
 
 def _markets(costs: pd.DataFrame, days: pd.DataFrame) -> Section:
-    figure = blank_chart("Cost, DKK a day", barmode="group")
-    for case, part in days.groupby("case", sort=False):
-        means = part.groupby("month", sort=False)["net_cost"].mean()
-        figure.add_bar(x=means.index, y=means, name=str(case).replace("_", " "))
+    figure = blank_chart("Saving on a single bid, DKK a day", barmode="group")
+    means = days.pivot_table("net_cost", "month", "case", sort=False)
+    for case in means.columns.drop("single_bid"):
+        saving = means["single_bid"] - means[case]
+        figure.add_bar(x=means.index, y=saving, name=str(case).replace("_", " "))
     headers = {
         "case": "Setting",
         "net_cost": _COST_AXIS,
@@ -37,7 +38,7 @@ def _markets(costs: pd.DataFrame, days: pd.DataFrame) -> Section:
         "cpu_seconds": "CPU seconds",
     }
     table = costs[list(headers)].round().replace("_", " ", regex=True).rename(columns=headers)
-    caption = "Fuel and tariffs less the income from both markets. A negative cost is a profit."
+    caption = "The cost is that of fuel and tariffs, less the income from both markets."
     return Section("Strategies and markets", caption, figure, table)
 
 

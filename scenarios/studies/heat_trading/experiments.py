@@ -1,8 +1,6 @@
 """The paper's experiments: the value of balancing, of steps and of knowledge, and the tariff."""
 
 import datetime as dt
-import time
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any
@@ -19,9 +17,10 @@ from cosim.scenarios.studies.heat_trading import plant, published
 from cosim.scenarios.studies.heat_trading.charts import sections
 from cosim.scenarios.studies.heat_trading.inputs import YEAR, year_of_inputs
 from cosim.scenarios.studies.heat_trading.plant import Period, Setting
+from cosim.scenarios.studies.heat_trading.runs import Runs
 from cosim.simulation.running import Progress
 
-# The first Monday from the 6th of each season's middle month.
+# The second Monday of each season's middle month.
 _SEASONS = [dt.date(2017, *day) for day in ((1, 9), (4, 10), (7, 10), (10, 9))]
 _KNOWN = {
     "wind and sun uncertain": (),
@@ -64,13 +63,13 @@ def run(
         periods = [Period(YEAR.start, YEAR.days)]
     base = Setting(price_steps=options.price_steps, weather_scenarios=options.weather_scenarios)
     cases = _table_four(base) + (_sweeps(base, quick) if options.sweeps else [])
-    runs = _Runs(inputs, periods, list(dict.fromkeys(case.setting for case in cases)), progress)
+    runs = Runs(inputs, periods, list(dict.fromkeys(case.setting for case in cases)), progress)
     costs = pd.DataFrame(case.labels() | runs.per_year(case.setting) for case in cases)
     main = [case for case in cases if case.experiment == "markets"]
     tables = {
         "costs": costs,
         "days": pd.concat(runs.days[case.setting].assign(case=case.name) for case in main),
-        **runs.first_days[replace(base, balancing=True)],
+        **runs.busiest_day,
     }
     sizes = (
         f"Costs are in DKK a year, from {sum(each.days for each in periods)} days. Curves come "
@@ -131,38 +130,6 @@ def _sweeps(base: Setting, quick: bool) -> list[_Case]:
         for name, known in _KNOWN.items()
         for steps in (few if len(known) == 1 else many)
     ] + [_Case("tariff", "curves", replace(base, own_tariff=each)) for each in tariffs.tolist()]
-
-
-class _Runs:
-    """Each setting, run once over all periods."""
-
-    def __init__(
-        self,
-        inputs: pd.DataFrame,
-        periods: Sequence[Period],
-        settings: Sequence[Setting],
-        progress: Progress,
-    ) -> None:
-        self.days: dict[Setting, pd.DataFrame] = {}
-        self.first_days: dict[Setting, dict[str, pd.DataFrame]] = {}
-        total = sum(period.days for period in periods)
-        for number, setting in enumerate(settings):
-            rows, started = [], time.process_time()
-            for period in periods:
-                for record in plant.days(inputs, period, setting):
-                    kept = {name: record.tables[name] for name in ("bids", "trades")}
-                    self.first_days.setdefault(setting, kept)
-                    row, now = plant.figures(record), time.process_time()
-                    rows.append(row | {"net_cost": row["cost"], "cpu_seconds": now - started})
-                    started, done = now, number * total + len(rows)
-                    progress(f"setting {number + 1}, {record.day}", done, len(settings) * total)
-                rows[-1]["net_cost"] += plant.cost_left_behind(inputs, record, setting.own_tariff)
-            self.days[setting] = pd.DataFrame(rows)
-
-    def per_year(self, setting: Setting) -> dict[str, float]:
-        days = self.days[setting].drop(columns="day")
-        annual = {str(name): float(mean) for name, mean in (days.mean() * YEAR.days).items()}
-        return annual | {"cpu_seconds": float(days["cpu_seconds"].sum())}
 
 
 def _figures(table: pd.DataFrame, base: Setting) -> dict[str, Figure]:

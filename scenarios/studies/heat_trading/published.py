@@ -31,7 +31,8 @@ ASSUMPTIONS = [
     "Day-ahead curves rest on the tank levels expected at noon the day before, where the paper "
     "uses those reached at midnight. The dispatch plans all three days, not 12 hours.",
     "Perfect information plans each market in turn, as in the paper: its day-ahead bids do not "
-    "anticipate regulation prices.",
+    "anticipate regulation prices. It sees three days, so over a single week another setting can "
+    "come out ahead by luck.",
     "No setting gains by ending with empty tanks: each period is charged what its last levels add "
     "to the cost of the next two days.",
 ]
