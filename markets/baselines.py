@@ -73,11 +73,13 @@ class PostingOperator(OneShotOperator[PostedPrice]):
     def clear(self, window: Window, traders: Sequence[Trader]) -> Clearing:
         """Post the forecast."""
         book, responders = open_book(window, traders)
-        posted = self._forecast(book, responders)
+        posted = self.forecast(window, traders)
         prices = book.by_bus(self.serve(book, responders, posted))
         return Clearing({DAY_AHEAD: prices, "posted": posted}, prove(traders, prices, window))
 
-    def _forecast(self, book: Book, responders: Sequence[Trader]) -> Prices:
+    def forecast(self, window: Window, traders: Sequence[Trader]) -> Prices:
+        """Return the given forecast, or else the prices that inflexible demand would cause."""
+        book, responders = open_book(window, traders)
         given = self.settings.forecast_per_mwh
         if given is not None:
             return dict.fromkeys(book.buses, given.on(book.window))

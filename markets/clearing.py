@@ -10,7 +10,7 @@ from cosim.core.arrays import Floats
 from cosim.core.clock import Window
 from cosim.core.protocols import Bus, Prices, Trader, money_per_kw
 
-DAY_AHEAD = "day_ahead"
+DAY_AHEAD, BALANCING = "day_ahead", "balancing"
 # A cost near zero, as when sales offset purchases, would make any relative gap look large.
 _SMALLEST_BASE_MONEY, _SMALLEST_BASE_OF_TURNOVER = 0.01, 1e-3
 

@@ -1,10 +1,16 @@
 """Clear a book against a demand that is already settled."""
 
+import numpy as np
+from scipy import sparse
+
 from cosim.core.arrays import Floats
 from cosim.core.errors import SolverError
-from cosim.markets.book import Book
+from cosim.core.program import Program, side_by_side
+from cosim.markets.book import Book, OfferBook
 from cosim.optimization.solution import NoSolutionError, SearchLimits, Solution
-from cosim.optimization.solve import solve_with_duals
+from cosim.optimization.solve import solve, solve_with_duals
+
+_TOKEN_SHARE = 1e-6
 
 
 def dispatch(book: Book, demand_kw: Floats | float, gap: float) -> tuple[Solution, Floats]:
@@ -17,3 +23,20 @@ def dispatch(book: Book, demand_kw: Floats | float, gap: float) -> tuple[Solutio
         raise SolverError(f"The market on {book.window.day} was not solved: {error}.") from None
     assert solution.duals is not None
     return solution, book.prices_of(solution.duals[-book.size :])
+
+
+def prices_nearest(book: OfferBook, demand_kw: Floats, reference: Floats) -> Floats:
+    """Return, of all the prices that clear a convex book, those nearest to `reference`.
+
+    Where plans are held, a wide range of prices clears, and a solver may pick an absurd one. A
+    token trader at the reference prices, too small to move anybody, settles the choice.
+    """
+    needed_kw = -book.demand_offset_kw - demand_kw
+    token_kw = np.full(book.size, _TOKEN_SHARE * max(np.abs(needed_kw).max(), 10.0))
+    token = Program.box(reference * book.mwh_per_kw, -token_kw, token_kw)
+    balances = sparse.hstack([book.demand_matrix, -sparse.eye_array(book.size)], format="csr")
+    duals = solve(
+        side_by_side([book.program, token]).with_rows(balances, needed_kw, needed_kw)
+    ).duals
+    assert duals is not None
+    return book.prices_of(duals[-book.size :])

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Protocol, runtime_checkable
 
-from cosim.core.protocols import Responder, Trader
+from cosim.core.protocols import Responder, Trader, of_kind
 from cosim.markets.groups import Group
 
 
@@ -19,19 +19,11 @@ class Representative(Protocol):
         """Whether it represents the trader of this name."""
 
 
-def representatives(traders: Sequence[Trader]) -> list[Representative]:
-    """Return the traders that have members."""
-    # Checking a protocol is slow, so it is done once for each class and not for each trader.
-    samples = {type(trader): trader for trader in traders}
-    kinds = {kind for kind, sample in samples.items() if isinstance(sample, Representative)}
-    return [each for each in traders if type(each) in kinds and isinstance(each, Representative)]
-
-
 def represented(private: Sequence[Trader], traders: Sequence[Trader]) -> list[Responder]:
     """Return `private` with one group in place of each aggregator's divisible members."""
     alone: list[Trader] = list(private)
     delegations: list[Responder] = []
-    for aggregator in representatives(traders):
+    for aggregator in of_kind(Representative, traders):
         members = [each for each in alone if each.divisible and aggregator.has_member(each.name)]
         if members and aggregator.answers_as_one:
             delegations.append(Group(members))

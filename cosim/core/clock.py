@@ -44,8 +44,9 @@ def known_timezone(name: str) -> str:
     return name
 
 
-Knowledge = Literal["day_ahead", "intraday", "actual"]
-"""What is known of a day: the forecast at gate closure, its update, or what happened."""
+Knowledge = Literal["day_ahead", "intraday", "delivered", "actual"]
+"""What is known of a day: the forecast at gate closure, its update, what happened, or all of that
+and the look-ahead too."""
 ClockTime = Annotated[int, BeforeValidator(minute_of_day, json_schema_input_type=str)]
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from scipy import sparse
@@ -135,3 +135,10 @@ class Trader(Responder, Protocol):
 
     def regret(self, prices: Prices) -> float:
         """Return what one copy would gain by leaving the adopted plan, solving afresh."""
+
+
+def of_kind(protocol: Any, traders: Sequence[Trader]) -> list[Any]:
+    """Return the traders that meet a protocol. That is slow to check, so it is done by class."""
+    samples = {type(trader): trader for trader in traders}
+    kinds = {kind for kind, sample in samples.items() if isinstance(sample, protocol)}
+    return [trader for trader in traders if type(trader) in kinds]

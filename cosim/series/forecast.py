@@ -24,8 +24,14 @@ class Forecast(Source):
         self._versions = versions
 
     def sample(self, window: Window) -> Floats:
-        """Sample the version for the window's knowledge."""
-        return np.array(self._versions[window.knowledge](replace(window, knowledge="actual")))
+        """Sample the version for the window's knowledge. News of a day ends with that day."""
+        knowledge, plain = window.knowledge, replace(window, knowledge="actual")
+        version = self._versions["actual" if knowledge == "delivered" else knowledge]
+        values = np.array(version(plain))
+        if knowledge != "actual":
+            ahead = slice(window.committed_steps, None)
+            values[ahead] = self._versions["day_ahead"](plain)[ahead]
+        return values
 
 
 @dataclass(frozen=True)
