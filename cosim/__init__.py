@@ -26,6 +26,7 @@ if TYPE_CHECKING:
         scenario_names as scenario_names,
         study as study,
         study_names as study_names,
+        sweep as sweep,
     )
     from cosim.core.errors import (
         CosimError as CosimError,
@@ -39,6 +40,7 @@ if TYPE_CHECKING:
     from cosim.results.opening import open_results as open_results
     from cosim.results.results import Results as Results
     from cosim.results.study import StudyResults as StudyResults
+    from cosim.results.sweep import Sweep as Sweep
     from cosim.series.reading import read_series as read_series
     from cosim.series.series import Series as Series
     from cosim.simulation.model import Simulation as Simulation
@@ -48,13 +50,23 @@ if TYPE_CHECKING:
 _HOMES = {
     "cosim.agents.agent_type": ["AgentType", "device"],
     "cosim.agents.devices.device": ["Device", "Ports"],
-    "cosim.api": ["compare", "load", "new", "run", "scenario_names", "study", "study_names"],
+    "cosim.api": [
+        "compare",
+        "load",
+        "new",
+        "run",
+        "scenario_names",
+        "study",
+        "study_names",
+        "sweep",
+    ],
     "cosim.core.errors": ["CosimError", "InfeasibleError", "InputError", "SolverError"],
     "cosim.core.registry": ["register"],
     "cosim.networks.formats": ["network_keys"],
     "cosim.results.comparison": ["Comparison"],
     "cosim.results.opening": ["open_results"],
     "cosim.results.results": ["Results"],
+    "cosim.results.sweep": ["Sweep"],
     "cosim.results.study": ["StudyResults"],
     "cosim.series.reading": ["read_series"],
     "cosim.series.series": ["Series"],

@@ -1,7 +1,7 @@
 """The public functions. Each command is a thin call to one of them."""
 
 import inspect
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +11,15 @@ from cosim.results.files import claim_folder, writing_to
 from cosim.results.results import Results
 from cosim.results.store import DayStore
 from cosim.results.study import StudyResults
+from cosim.results.sweep import Sweep
 from cosim.scenarios import catalogue
+from cosim.simulation.cluster import connected
 from cosim.simulation.comparing import compare_mechanisms
 from cosim.simulation.document import Document, plain
+from cosim.simulation.hosting import ClusterHost
 from cosim.simulation.running import Destination, Progress, run_scenario, silent
 from cosim.simulation.scenario import Scenario, read_scenario
+from cosim.simulation.sweeping import claim_sweep, grid_of, run_sweep
 
 ScenarioLike = str | Path | Mapping[str, Any] | Scenario
 
@@ -44,13 +48,21 @@ def run(
     overwrite: bool = False,
     resume: bool = False,
     progress: Progress = silent,
+    workers: int | None = None,
+    scheduler: str | None = None,
 ) -> Results:
     """Run the co-simulation, and write its results to the folder `out` if one is given.
 
     With a folder, each day is stored as it ends, and `resume` goes on after the last one. A run
     that misses its gap still returns: see `Results.missed_gap`.
+
+    `workers` starts that many Dask workers on this machine, and `scheduler` is the address of a
+    cluster to join. Either way the agents answer there, and the results are the same.
     """
-    return run_scenario(load(scenario, changes), progress, _destination(out, overwrite, resume))
+    loaded, destination = load(scenario, changes), _destination(out, overwrite, resume)
+    with connected(workers, scheduler) as client:
+        host = None if client is None else ClusterHost(client)
+        return run_scenario(loaded, progress, destination, host)
 
 
 def compare(
@@ -63,13 +75,15 @@ def compare(
     overwrite: bool = False,
     resume: bool = False,
     progress: Progress = silent,
+    workers: int | None = None,
+    scheduler: str | None = None,
 ) -> Comparison:
     """Run the same agents under several mechanisms. The first is the baseline for gains.
 
     `seeds` above 1 repeats it with the following seeds, which gives `Comparison.intervals`.
+    With `workers` or `scheduler`, whole runs go side by side.
     """
-    if seeds < 1:
-        raise InputError(f"seeds must be 1 or more, not {seeds}.")
+    _check_seeds(seeds)
     loaded = load(scenario, changes)
     rivals = loaded.market.rivals()
     if mechanisms:
@@ -81,10 +95,38 @@ def compare(
                 f"{out} holds a single run. Choose another folder, or add --overwrite."
             )
         claim_folder(Path(out), overwrite or resume)
-    comparison = compare_mechanisms(loaded, rivals, progress, destination, seeds)
+    with connected(workers, scheduler) as client:
+        comparison = compare_mechanisms(loaded, rivals, progress, destination, seeds, client)
     if out is not None:
         comparison.export(Path(out))
     return comparison
+
+
+def sweep(
+    scenario: ScenarioLike,
+    vary: Mapping[str, Iterable[Any]],
+    out: str | Path | None = None,
+    *,
+    changes: Mapping[str, Any] | None = None,
+    seeds: int = 1,
+    overwrite: bool = False,
+    resume: bool = False,
+    progress: Progress = silent,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Sweep:
+    """Run the scenario for every combination of the values in `vary`, given by dotted keys.
+
+    `Sweep.table` has a row for each run. With `resume`, runs that the folder holds are not made
+    again, also when `vary` or `seeds` has grown. On Dask, runs go side by side.
+    """
+    _check_seeds(seeds)
+    loaded, destination = load(scenario, changes), _destination(out, overwrite, resume)
+    points = grid_of(loaded, vary, seeds)
+    if destination is not None:
+        claim_sweep(destination)
+    with connected(workers, scheduler) as client:
+        return run_sweep(loaded, points, progress, destination, client)
 
 
 def study(
@@ -140,6 +182,11 @@ def scenario_names() -> dict[str, str]:
 def study_names() -> dict[str, str]:
     """Return the studies, each with a line on what it shows."""
     return catalogue.study_descriptions()
+
+
+def _check_seeds(seeds: int) -> None:
+    if seeds < 1:
+        raise InputError(f"seeds must be 1 or more, not {seeds}.")
 
 
 def _destination(out: str | Path | None, overwrite: bool, resume: bool) -> Destination | None:

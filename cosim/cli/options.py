@@ -1,5 +1,9 @@
 """Arguments and options that several commands share."""
 
+import signal
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -29,6 +33,23 @@ Plugins = Annotated[
         "--plugin", metavar="FILE", help="Run this Python file of yours first. Repeatable."
     ),
 ]
+Seeds = Annotated[int, typer.Option(metavar="N", help="Repeat with N seeds, for intervals.")]
+Workers = Annotated[
+    int | None, typer.Option(metavar="N", help="Start N Dask workers on this machine.")
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Use the workers of this Dask scheduler.")
+]
+
+
+@contextmanager
+def resumable(out: Path) -> Iterator[None]:
+    """End quietly on Ctrl-C, saying how to go on."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        print(f"Stopped. Finished days are kept in {out}; add --resume to go on.", file=sys.stderr)
+        raise typer.Exit(128 + signal.SIGINT) from None
 
 
 def load_scenario(name: str, changes: list[str] | None, plugins: list[Path] | None) -> "Scenario":

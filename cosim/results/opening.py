@@ -8,10 +8,11 @@ from cosim.results.files import SUMMARY, read_table
 from cosim.results.results import Results
 from cosim.results.store import DayStore, read_json
 from cosim.results.study import Figure, StudyResults
+from cosim.results.sweep import Point, Sweep
 
 
-def open_results(folder: str | Path) -> Results | Comparison | StudyResults:
-    """Return what `run`, `compare` or `study` wrote; of a broken run, its finished days."""
+def open_results(folder: str | Path) -> Results | Comparison | StudyResults | Sweep:
+    """Return a stored run, comparison, sweep or study; of a broken run, its finished days."""
     folder = Path(folder)
     if DayStore(folder).exists():
         return _open_run(folder)
@@ -25,6 +26,12 @@ def open_results(folder: str | Path) -> Results | Comparison | StudyResults:
             for number, each in enumerate([summary, *summary["replications"]])
         ]
         return Comparison(first.runs, first.failures, tuple(others))
+    if "varied" in summary:
+        runs = [
+            (Point(run["values"], run["seed"]), run.get("error") or _open_run(folder / place))
+            for place, run in summary["runs"].items()
+        ]
+        return Sweep(summary["name"], summary["currency"], runs)
     if "figures" in summary:
         figures = {name: Figure(**figure) for name, figure in summary["figures"].items()}
         tables = {name: read_table(folder, name) for name in summary["tables"]}

@@ -1,6 +1,7 @@
 """How figures are put into words, alike in the terminal and in the report."""
 
 import math
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -32,7 +33,9 @@ def number(value: Any) -> str:
 
 
 def header(column: object) -> str:
-    """Write a column's name as a heading."""
+    """Write a column's name as a heading. A scenario's dotted key stays as it is."""
+    if re.fullmatch(r"[a-z]+(\.\S+)+", str(column)):
+        return str(column)
     text = COMPARISON_HEADERS.get(str(column), str(column).replace("_", " "))
     return text[:1].upper() + text[1:]
 

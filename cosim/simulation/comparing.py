@@ -1,13 +1,15 @@
 """Run the same agents under several mechanisms, and again with other seeds."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
 from cosim.core.errors import InfeasibleError
 from cosim.results.comparison import Comparison, run_folder
 from cosim.results.results import Results
-from cosim.simulation.running import Destination, Progress, run_scenario, silent
+from cosim.simulation.cluster import Client
+from cosim.simulation.jobs import Job, Outcome, run_jobs
+from cosim.simulation.running import Destination, Progress, silent
 from cosim.simulation.scenario import Scenario
 
 
@@ -17,9 +19,20 @@ def compare_mechanisms(
     progress: Progress = silent,
     destination: Destination | None = None,
     seeds: int = 1,
+    client: Client | None = None,
 ) -> Comparison:
     """Run each set of changes to `market`, with `seeds` seeds from the scenario's own on."""
-    comparisons = []
+    outcomes = iter(run_jobs(_jobs(scenario, rivals, destination, seeds), progress, client))
+    first, *others = [_gathered({name: next(outcomes) for name in rivals}) for _ in range(seeds)]
+    return replace(first, replications=tuple(others))
+
+
+def _jobs(
+    scenario: Scenario,
+    rivals: Mapping[str, Mapping[str, Any]],
+    destination: Destination | None,
+    seeds: int,
+) -> Iterator[Job]:
     for number in range(seeds):
         reseeded = {"seed": scenario.seed + number} if number else {}
         variants = {
@@ -28,12 +41,10 @@ def compare_mechanisms(
             )
             for name, market in rivals.items()
         }
-        outcomes = {
-            name: _attempt(name, variant, progress, _place(destination, name, number))
-            for name, variant in variants.items()
-        }
-        comparisons.append(_gathered(outcomes))
-    return replace(comparisons[0], replications=tuple(comparisons[1:]))
+        for name, variant in variants.items():
+            # That a baseline overloads the supply is a finding. That no optimum exists is not.
+            tolerated = () if variant.market.seeks_optimum else (InfeasibleError,)
+            yield Job(name, variant, _place(destination, name, number), tolerated)
 
 
 def _place(destination: Destination | None, name: str, number: int) -> Destination | None:
@@ -42,24 +53,7 @@ def _place(destination: Destination | None, name: str, number: int) -> Destinati
     return replace(destination, folder=run_folder(destination.folder, name, number), report=False)
 
 
-def _attempt(
-    name: str, scenario: Scenario, progress: Progress, destination: Destination | None
-) -> Results | str:
-    """Return the run, or why a baseline has none."""
-
-    def named(activity: str, done: int, total: int) -> None:
-        progress(activity.replace(scenario.market.mechanism, name, 1), done, total)
-
-    try:
-        return run_scenario(scenario, named, destination)
-    except InfeasibleError as error:
-        # That a baseline overloads the supply is a finding. That no optimum exists is not.
-        if scenario.market.seeks_optimum:
-            raise
-        return str(error)
-
-
-def _gathered(outcomes: Mapping[str, Results | str]) -> Comparison:
+def _gathered(outcomes: Mapping[str, Outcome]) -> Comparison:
     runs = {name: each for name, each in outcomes.items() if isinstance(each, Results)}
     failures = {name: each for name, each in outcomes.items() if isinstance(each, str)}
     if not runs:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from cosim.agents.gathering import Host
 from cosim.core.errors import CosimError, InputError
 from cosim.markets.clearing import Round
 from cosim.results.files import SCENARIO, claim_folder, file_name
@@ -37,21 +38,23 @@ class Destination:
 
 
 def run_scenario(
-    scenario: Scenario, progress: Progress = silent, destination: Destination | None = None
+    scenario: Scenario,
+    progress: Progress = silent,
+    destination: Destination | None = None,
+    host: Host | None = None,
 ) -> Results:
     """Run every day that is not yet done, and return the results."""
     manifest = manifest_of(scenario)
     if destination is None:
-        return Results.from_days(list(_days(Simulation(scenario), progress)), manifest)
+        return Results.from_days(list(_days(Simulation(scenario, host), progress)), manifest)
     store, records = DayStore(destination.folder), []
+    claim(scenario, destination)
     if destination.resume and store.exists():
         refuse_if_changed(store.manifest(), manifest, destination.folder)
         manifest, records = store.manifest(), store.records()
-    else:
-        _claim(scenario, destination, store, ["prices"])
     try:
         if len(records) < scenario.time.days:
-            _run_into(store, records, scenario, manifest, destination, progress)
+            _run_into(store, records, Simulation(scenario, host), manifest, destination, progress)
     except CosimError as error:
         if not records:
             raise
@@ -67,21 +70,27 @@ def run_scenario(
     return results
 
 
+def claim(scenario: Scenario, destination: Destination) -> None:
+    """Make sure before any work that the run can go to its folder, or on from what is there."""
+    store = DayStore(destination.folder)
+    if not (destination.resume and store.exists()):
+        _claim(scenario, destination, store, ["prices"])
+
+
 def _run_into(
     store: DayStore,
     records: list[DayRecord],
-    scenario: Scenario,
+    simulation: Simulation,
     manifest: dict[str, Any],
     destination: Destination,
     progress: Progress,
 ) -> None:
-    simulation = Simulation(scenario)
     if records:
         _restore(simulation, store.checkpoint(len(records) - 1))
     for record in _days(simulation, progress):
         if not records:
             # Earlier results stay until there is something to put in their place.
-            _claim(scenario, destination, store, record.tables)
+            _claim(simulation.scenario, destination, store, record.tables)
             store.begin(manifest)
         records.append(store.add(len(records), record, _checkpoint(simulation)))
 

@@ -1,16 +1,25 @@
 """The commands that run a scenario: run and compare."""
 
-import signal
 import sys
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from pathlib import Path
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import cosim
-from cosim.cli.options import Changes, Out, Overwrite, Plugins, Resume, ScenarioName, load_scenario
+from cosim.cli.options import (
+    Changes,
+    Out,
+    Overwrite,
+    Plugins,
+    Resume,
+    ScenarioName,
+    Scheduler,
+    Seeds,
+    Workers,
+    load_scenario,
+    resumable,
+)
 from cosim.cli.terminal import print_pairs, print_table, progress_bar
 from cosim.core.errors import CosimError
 from cosim.results import wording
@@ -26,11 +35,21 @@ def run(
     plugins: Plugins = None,
     overwrite: Overwrite = False,
     resume: Resume = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Run the co-simulation, and write tables and a report."""
-    with _resumable(out), progress_bar() as progress:
+    with resumable(out), progress_bar() as progress:
         loaded = load_scenario(scenario, changes, plugins)
-        results = cosim.run(loaded, out, overwrite=overwrite, resume=resume, progress=progress)
+        results = cosim.run(
+            loaded,
+            out,
+            overwrite=overwrite,
+            resume=resume,
+            progress=progress,
+            workers=workers,
+            scheduler=scheduler,
+        )
     summary = results.summary
     print(f"{summary['name']}, {summary['mechanism']}: {wording.setting(summary)}")
     print_pairs(wording.headline(summary))
@@ -50,17 +69,17 @@ def compare(
             metavar="A,B", help="Which to run, the baseline first. By default, all that fit."
         ),
     ] = None,
-    seeds: Annotated[
-        int, typer.Option(metavar="N", help="Repeat with N seeds, for intervals.")
-    ] = 1,
+    seeds: Seeds = 1,
     changes: Changes = None,
     plugins: Plugins = None,
     overwrite: Overwrite = False,
     resume: Resume = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Run the same agents under several mechanisms, the central optimum among them."""
     names = [name.strip() for name in mechanisms.split(",")] if mechanisms else None
-    with _resumable(out), progress_bar() as progress:
+    with resumable(out), progress_bar() as progress:
         loaded = load_scenario(scenario, changes, plugins)
         comparison = cosim.compare(
             loaded,
@@ -70,6 +89,8 @@ def compare(
             overwrite=overwrite,
             resume=resume,
             progress=progress,
+            workers=workers,
+            scheduler=scheduler,
         )
     print(f"{loaded.name}, in {loaded.currency}:")
     print_table(comparison.table)
@@ -81,15 +102,6 @@ def compare(
         print(f"{name} has no result. {why}", file=sys.stderr)
     print(f"Report: {out / 'report.html'}")
     _fail_if_unproven(comparison.runs)
-
-
-@contextmanager
-def _resumable(out: Path) -> Iterator[None]:
-    try:
-        yield
-    except KeyboardInterrupt:
-        print(f"Stopped. Finished days are kept in {out}; add --resume to go on.", file=sys.stderr)
-        raise typer.Exit(128 + signal.SIGINT) from None
 
 
 def _fail_if_unproven(runs: Mapping[str, "Results"]) -> None:

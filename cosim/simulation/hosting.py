@@ -1,0 +1,151 @@
+"""Keep cohorts on Dask workers. A round sends each worker prices, and gets sums back.
+
+A cohort does the same for the same calls. So when one is lost with its worker, another worker
+gets a fresh copy and the calls so far, and the run goes on as if nothing had happened.
+"""
+
+import pickle
+import time
+import uuid
+import warnings
+from collections import defaultdict
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from cosim.agents.cohort import Cohort
+from cosim.agents.gathering import Call, Host
+from cosim.simulation.cluster import Client, finished, live_workers
+
+_Key = tuple[str, int]
+_Message = tuple[str, tuple[Any, ...]]
+_AGENTS_PER_PARCEL = 20_000
+_FORGOTTEN_AFTER_SECONDS = 3600
+
+
+class _Order(NamedTuple):
+    key: _Key
+    calls_before: int
+    messages: list[_Message]
+    """The call to make. With a cohort, all earlier ones come first."""
+    cohort: Cohort | None
+
+
+@dataclass
+class _Placement:
+    key: _Key
+    worker: str | None = None
+    history: list[_Message] = field(default_factory=list)
+
+
+class ClusterHost(Host):
+    """Sends each cohort to a worker once, and from then on only what it is asked."""
+
+    def __init__(self, client: Client) -> None:
+        self._client = client
+        self._run = uuid.uuid4().hex
+        self._placements: dict[Cohort, _Placement] = {}
+        self.traffic: list[tuple[int, int]] = []
+        """The bytes sent and received for each `serve`."""
+
+    def serve(self, calls: Sequence[Call]) -> list[Any]:
+        """Return what each call returns, made on the worker that has the cohort."""
+        for call in calls:
+            self._placements.setdefault(call.cohort, _Placement((self._run, len(self._placements))))
+        self.traffic.append((0, 0))
+        replies: dict[Cohort, Any] = {}
+        while waiting := [call for call in calls if call.cohort not in replies]:
+            replies |= self._exchange(self._parcels(waiting))
+        return [replies[call.cohort] for call in calls]
+
+    def release(self) -> None:
+        """Let the workers forget this run's cohorts."""
+        if self._placements:
+            with suppress(OSError, AttributeError):  # A lost cluster has nothing to forget.
+                self._client.run(_forget, self._run, on_error="ignore")
+        self._run, self._placements = uuid.uuid4().hex, {}
+
+    def _parcels(self, calls: Sequence[Call]) -> list[tuple[str, list[Call]]]:
+        """Sort calls by worker. A cohort that has none goes to the one with least to do."""
+        loads = dict.fromkeys(live_workers(self._client), 0)
+        for cohort, placement in self._placements.items():
+            if placement.worker in loads:
+                loads[placement.worker] += len(cohort.names)
+            else:
+                placement.worker = None
+        parcels: dict[tuple[str, int], list[Call]] = defaultdict(list)
+        for call in calls:
+            worker, part = self._placements[call.cohort].worker, -1
+            if worker is None:
+                worker = min(loads, key=loads.__getitem__)
+                loads[worker] += len(call.cohort.names)
+                part = loads[worker] // _AGENTS_PER_PARCEL
+            parcels[worker, part].append(call)
+        return [(worker, parcel) for (worker, _), parcel in parcels.items()]
+
+    def _exchange(self, parcels: list[tuple[str, list[Call]]]) -> dict[Cohort, Any]:
+        """Return the replies that came. A cohort that its worker did not have loses its place."""
+        # As bytes, the orders pass through the scheduler unopened, and can be counted.
+        payloads = [pickle.dumps(list(map(self._order, calls))) for _, calls in parcels]
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            futures = [
+                self._client.submit(
+                    _serve, payload, workers=[worker], allow_other_workers=True, pure=False
+                )
+                for (worker, _), payload in zip(parcels, payloads, strict=True)
+            ]
+        sent, received = self.traffic.pop()
+        replies = {}
+        for place, (worker, payload) in finished(self._client, futures):
+            received += len(payload)
+            served = pickle.loads(payload)
+            for call in parcels[place][1]:
+                placement = self._placements[call.cohort]
+                placement.worker = worker if placement.key in served else None
+                if placement.worker is not None:
+                    placement.history.append((call.method, call.arguments))
+                    replies[call.cohort] = served[placement.key]
+        self.traffic.append((sent + sum(map(len, payloads)), received))
+        return replies
+
+    def _order(self, call: Call) -> _Order:
+        placement, message = self._placements[call.cohort], (call.method, call.arguments)
+        if placement.worker is None:
+            return _Order(placement.key, 0, [*placement.history, message], call.cohort)
+        return _Order(placement.key, len(placement.history), [message], None)
+
+
+class _Resident(NamedTuple):
+    cohort: Cohort
+    calls: int
+    last_used: float
+
+
+_residents: dict[_Key, _Resident] = {}
+"""A worker's cohorts."""
+
+
+def _serve(payload: bytes) -> tuple[str, bytes]:
+    """On a worker: carry out the orders for cohorts that are here and have missed no call."""
+    from distributed import get_worker
+
+    served = {}
+    for key, calls_before, messages, fresh in pickle.loads(payload):
+        resident = _residents.pop(key, None) if fresh is None else _Resident(fresh, 0, 0.0)
+        if resident is not None and resident.calls == calls_before:
+            for method, arguments in messages:
+                served[key] = getattr(resident.cohort, method)(*arguments)
+            calls = calls_before + len(messages)
+            _residents[key] = _Resident(resident.cohort, calls, time.monotonic())
+    _forget(None)
+    return get_worker().address, pickle.dumps(served)
+
+
+def _forget(run: str | None) -> None:
+    """On a worker: drop a run's cohorts, and any that a killed run has left behind."""
+    oldest = time.monotonic() - _FORGOTTEN_AFTER_SECONDS
+    for key, resident in _residents.copy().items():
+        if key[0] == run or resident.last_used < oldest:
+            _residents.pop(key, None)
