@@ -39,7 +39,13 @@ def choose_contracts(
     wanted_kw = np.maximum.reduceat(offer_kw, hours_of(pools[0].window).first_steps)
     menus = [Menu(kind, forecast, terms) for kind in _kinds(pools, forecast)]
     hours = np.flatnonzero(wanted_kw > 0).tolist()
-    options = [own for menu in menus for own in menu.options(hours, most_hours)]
+    # A pool is called whole, so one above twice the offer would do more harm than none.
+    largest_kw = (2 * wanted_kw).tolist()
+    options = [
+        [each for each in own if all(each.power_kw <= largest_kw[hour] for hour in each.hours)]
+        for menu in menus
+        for own in menu.options(hours, most_hours)
+    ]
     chosen = iter(cheapest_cover(options, wanted_kw, margin_per_mwh / KWH_PER_MWH))
     signed: dict[str, Contract] = {}
     for menu in menus:

@@ -161,7 +161,9 @@ class Regulator(Participant):
         rows = [self._row(pool) for pool in self.pools if pool.name in self.contracts]
         contracts = pd.DataFrame(rows, columns=list(_CONTRACT_COLUMNS)).astype(_CONTRACT_COLUMNS)
         tables = {"pool_regulation": pd.DataFrame(labels | columns), "pool_contracts": contracts}
-        return replace(delivery, tables=tables)
+        short = int((columns["promised_kw"] < columns["offered_kw"] - 1e-9).sum())
+        remarks = {"too few pools could be contracted to cover the offer": short} if short else {}
+        return replace(delivery, tables=tables, remarks=remarks)
 
     def _row(self, pool: PoolOwner) -> tuple[Any, ...]:
         contract = self.contracts[pool.name]
