@@ -4,10 +4,12 @@ import datetime as dt
 
 import numpy as np
 import pandas as pd
+import pyomo.environ as pyo
 import pytest
 from heat_plants import assert_sound, hourly, plant, schedule, trading, wholesale
 
 import cosim
+from cosim.agents.devices.chp import CombinedHeatAndPower
 from cosim.agents.heat_operator.forecaster import Forecaster
 from cosim.agents.heat_operator.spec import HeatOperator
 from cosim.scenarios.studies.heat_trading import inputs, plant as study
@@ -191,6 +193,31 @@ def test_quadratic_costs_and_several_weathers_in_the_balancing_problem():
     results = cosim.run(trading(wholesale(data), operator))
     assert_sound(results)
     assert results.summary["up_regulation_mwh"] > 0
+
+
+def test_an_engine_with_a_least_load_is_off_or_above_it():
+    data = hourly(START)
+    counts = {"price_steps": 2, "weather_scenarios": 1, "balancing_steps": 1, "balancing_hours": 2}
+    operator = plant(data, bidding=counts)
+    operator["units"]["chp"]["type"] = "on_off_engine"
+    results = cosim.run(trading(wholesale(data), operator))
+    assert_sound(results)
+    fuel_kw = schedule(results, "chp", "input_kw")
+    assert fuel_kw.max() > 600
+    assert ((fuel_kw < 1e-3) | (fuel_kw > 600 - 1e-3)).all()
+
+
+@cosim.register("on_off_engine")
+class OnOffEngine(CombinedHeatAndPower):
+    @classmethod
+    def build(cls, block):
+        ports = super().build(block)
+        block.on = pyo.Var(block.steps, within=pyo.Binary)
+        block.least_load = pyo.ConstraintList()
+        for step, fuel_kw in block.input_kw.items():
+            block.least_load.add(fuel_kw <= block.fuel_kw * block.on[step])
+            block.least_load.add(fuel_kw >= 0.6 * block.fuel_kw * block.on[step])
+        return ports
 
 
 class Oracle(Forecaster):

@@ -60,7 +60,7 @@ class BalancingMarket(mesa.Agent):  # type: ignore[misc]
             return
         ledger.pay(day.setter.name, MARKET, paid, "regulation and imbalances")
         # Its connection already counts that energy, but at the day-ahead price.
-        counted = float(day.reserve_kw[0] @ day.day_ahead_per_mwh) * hours / KWH_PER_MWH
+        counted = float(day.reserve_kw.sum(axis=0) @ day.day_ahead_per_mwh) * hours / KWH_PER_MWH
         day.setter.add_cost(-paid - counted)
 
     def _activate(self, day: DeliveryDay, hour: slice) -> None:

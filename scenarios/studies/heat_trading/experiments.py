@@ -154,7 +154,7 @@ def _figures(table: pd.DataFrame, base: Setting) -> dict[str, Figure]:
 
 def _sweep_figures(table: pd.DataFrame, base: Setting, perfect: float) -> dict[str, Figure]:
     steps = table.query("experiment == 'steps'").set_index(["case", "price_steps"])["net_cost"]
-    cost = steps.to_dict()
+    cost = dict(zip(steps.index, steps, strict=True))
     _, wind, sun, known = (cost[name, base.price_steps] for name in _KNOWN)
     tariffs = table.query("experiment == 'tariff'")["net_cost"]
     return {

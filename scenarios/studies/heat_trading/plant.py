@@ -100,9 +100,8 @@ def figures(record: DayRecord) -> dict[str, Any]:
     """Return a day's cost and energies."""
     schedules = record.tables["schedules"]
     own = schedules[schedules["agent"] == PLANT]
-    mwh = (
-        own.groupby(["device", "variable"], observed=True)["value"].sum() / KWH_PER_MWH
-    ).to_dict()
+    sums = own.groupby(["device", "variable"], observed=True)["value"].sum() / KWH_PER_MWH
+    mwh = dict(zip(sums.index, sums, strict=True))
     bill = record.tables["bills"].set_index("agent").loc[PLANT].to_dict()
     return {
         "day": record.day,
