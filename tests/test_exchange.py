@@ -54,6 +54,7 @@ def test_bids_do_not_change_when_all_data_after_gate_closure_does(data, two_days
     assert not bids(two_days, "balancing", gate, end).equals(bids(after, "balancing", gate, end))
 
 
+@pytest.mark.slow
 def test_bids_do_change_with_data_just_before_gate_closure(data, two_days):
     changed = data.copy()
     changed.loc["2024-01-15 11:00", "wind"] = 0.0
@@ -145,6 +146,7 @@ def test_in_summer_the_full_tank_spills_solar_heat():
     assert schedule(results, "sun", "spilled_kw").sum() > 1000
 
 
+@pytest.mark.slow
 def test_identical_copies_trade_as_many_times_as_much(data):
     market = {"strategy": "single_bid"}
     one, three = (trade(data, {"count": count}, market=market) for count in (1, 3))
@@ -178,6 +180,7 @@ def test_curves_clear_against_other_participants_and_regulate_each_others_errors
     assert results.summary["market_surplus"] >= -1e-6
 
 
+@pytest.mark.slow
 def test_a_resumed_run_gives_the_same_bids(data, tmp_path):
     scenario = among_others(data, days=2, market={"strategy": "single_bid", "balancing": False})
 

@@ -93,6 +93,7 @@ def test_the_cost_with_perfect_information_agrees_with_pypsa(year):
 
 
 @pytest.mark.filterwarnings("ignore")
+@pytest.mark.slow
 def test_hourly_balancing_with_perfect_information_agrees_with_pypsa(year):
     simulation, day = with_foresight(year, True, 1, 0), year.loc["2017-05-22"]
     simulation.step()
@@ -185,6 +186,7 @@ def test_a_leaking_tank_that_only_the_sun_fills_may_end_low():
     assert schedule(results, "sun_tank", "stored_kwh")[-1] == pytest.approx(500 * 0.99**24)
 
 
+@pytest.mark.slow
 def test_quadratic_costs_and_several_weathers_in_the_balancing_problem():
     data = hourly(START)
     counts = {"price_steps": 3, "balancing_steps": 2, "balancing_weather_scenarios": 2}
@@ -195,6 +197,7 @@ def test_quadratic_costs_and_several_weathers_in_the_balancing_problem():
     assert results.summary["up_regulation_mwh"] > 0
 
 
+@pytest.mark.slow
 def test_an_engine_with_a_least_load_is_off_or_above_it():
     data = hourly(START)
     counts = {"price_steps": 2, "weather_scenarios": 1, "balancing_steps": 1, "balancing_hours": 2}
