@@ -1,5 +1,7 @@
 """Price rounds taken one at a time."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -54,3 +56,12 @@ def test_each_variable_of_a_plan_knows_its_step():
     schedule = cars.compiled.schedule(cars.plan)
     for step in (0, 12, 23):
         assert set(cars.plan[cars.variable_steps == step]) == set(schedule[:, step])
+
+
+def test_rounds_do_not_go_on_for_a_gap_that_only_a_longer_integer_search_could_close():
+    rounds, (_, _, cars) = opened(scenario(TOWN, PLANT, CARS))
+    answer = cars.answer
+    cars.answer = lambda signal: replace(answer(signal), doubt=1.0)
+    *before, last = rounds
+    assert len(before) < 10
+    assert last.standing.upper_bound - last.standing.lower_bound == pytest.approx(1.0, abs=1e-3)

@@ -1,5 +1,7 @@
 """Put the commands together, and turn errors into messages and exit statuses."""
 
+import atexit
+import gc
 import importlib
 import pkgutil
 import sys
@@ -10,6 +12,8 @@ import typer
 import cosim
 from cosim.cli import commands
 from cosim.core.errors import CosimError
+
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -43,6 +47,11 @@ def overview(
 
 def main(arguments: list[str] | None = None) -> None:
     """Run the command line."""
+    if arguments is None:
+        # The process is ours. Libraries and agents are millions of objects that all stay.
+        # Searching them for garbage as often as Python would takes a fifth of a run.
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+        atexit.register(gc.freeze)
     try:
         app(arguments, prog_name="cosim")
     except CosimError as error:

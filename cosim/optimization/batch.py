@@ -13,6 +13,8 @@ if TYPE_CHECKING:
 
 MOST_ROWS = 1500
 """Beyond this, HiGHS's better choice of pivots outweighs its overhead."""
+_SETTLING = 0.85
+"""Prices move less from round to round, so a program's own basis is tried again in time."""
 
 
 class LinearBatch:
@@ -29,18 +31,23 @@ class LinearBatch:
         self._bounds = np.ascontiguousarray(np.concatenate([bounds, -row_bounds[:, ::-1]], axis=2))
         self._possible = (self._bounds[:, 0] <= self._bounds[:, 1]).all(axis=1)
         self._bases = np.zeros((len(entries), size + height), np.int8)
+        self._pivots = {"own": 0.0, "neighbour": 0.0}
+        """What each kind of start is expected to take."""
         self._fresh = True
 
     def solve(self, costs: Floats, *, afresh: bool = False) -> tuple[Floats, Flags]:
         """Return each program's best plan, and whether it is proven. The others mean nothing.
 
-        The first time, and `afresh`, each starts from the basis of the program before it, which is
-        nearer than its own for quite different costs.
+        A program starts from its own last basis or from its neighbour's new one, whichever has
+        been nearer. `afresh` says that these costs are unlike the ones before and after.
         """
         from cosim.optimization.simplex import solve_each  # numba takes a while to load.
 
+        chain = self._fresh or afresh or self._pivots["neighbour"] < self._pivots["own"]
         arrays = (self._entries, self._bounds, np.ascontiguousarray(costs), self._bases)
-        plans, proven = solve_each(self._pattern, *arrays, self._fresh or afresh)
+        plans, proven, pivots = solve_each(self._pattern, *arrays, chain)
+        self._pivots["own"] *= _SETTLING
+        self._pivots["neighbour" if chain else "own"] = pivots
         self._fresh = afresh
         return plans, proven & self._possible
 

@@ -34,8 +34,8 @@ _STEPS_PER_ENTRY = 30
 @compiled
 def solve_each(
     pattern: Pattern, entries: Floats, bounds: Floats, costs: Floats, bases: Places, chain: bool
-) -> tuple[Floats, Flags]:
-    """Return a plan for each row of `costs`, and whether it is proven optimal.
+) -> tuple[Floats, Flags, int]:
+    """Return a plan for each row of `costs`, whether it is proven optimal, and the pivots made.
 
     Each program starts from its row of `bases`, or with `chain` from the one before it, and
     leaves its last basis there.
@@ -46,7 +46,7 @@ def solve_each(
     height = width - size
     factors = Factors(*steps, np.empty(height), np.empty(height, np.uint32), np.empty(2, np.uint32))
     plans, proven = np.empty(costs.shape), np.zeros(len(costs), np.bool_)
-    cost, point = np.zeros(width), np.zeros(width)
+    cost, point, pivots = np.zeros(width), np.zeros(width), 0
     for each in range(len(costs)):
         largest = 1e-300
         for column in range(size):
@@ -61,16 +61,17 @@ def solve_each(
                 break
             lower, upper = bounds[each, 0], bounds[each, 1]
             _corner(pattern, entries[each], lower, upper, bases[each], factors, point)
-            ended = _descend(
+            ended, count = _descend(
                 pattern, entries[each], lower, upper, cost, bases[each], factors, point
             )
+            pivots += count
             if ended:
                 proven[each] = ended > 0
                 break
         for column in range(size):
             low, high = bounds[each, 0, column], bounds[each, 1, column]
             plans[each, column] = min(max(point[column], low), high)
-    return plans, proven
+    return plans, proven, pivots
 
 
 @compiled
@@ -105,8 +106,8 @@ def _descend(  # noqa: C901  One loop: calls that pass this many arrays cost mor
     places: Places,
     factors: Factors,
     point: Floats,
-) -> int:
-    """Pivot until the plan is proven (1), no way leads on (-1), or the factors are stale (0)."""
+) -> tuple[int, int]:
+    """Return how it ended, and the pivots made: proven (1), stuck (-1), or factors stale (0)."""
     basic, size = factors.basic, pattern.order.size
     height = basic.size
     changes = np.empty((_CHANGES_BETWEEN_FACTORINGS, height))
@@ -142,8 +143,8 @@ def _descend(  # noqa: C901  One loop: calls that pass this many arrays cost mor
                 entering, steepest = column, abs(slopes[column])
         if entering < 0:
             if not broken and _is_proven(pattern, entries, basic, point, slopes):
-                return 1
-            return 0 if count else -1
+                return 1, count
+            return (0 if count else -1), count
         rising = slopes[entering] < 0
         rates[:] = 0.0
         if entering >= size:
@@ -155,7 +156,7 @@ def _descend(  # noqa: C901  One loop: calls that pass this many arrays cost mor
         sign, goal = (1.0, upper[entering]) if rising else (-1.0, lower[entering])
         leaving, length = _first_to_block(rates, sign, below, above, abs(goal - point[entering]))
         if length == np.inf:
-            return -1
+            return -1, count
         for row in range(height):
             point[basic[row]] -= sign * length * rates[row]
         if leaving < 0:
@@ -167,13 +168,13 @@ def _descend(  # noqa: C901  One loop: calls that pass this many arrays cost mor
         point[left], places[left] = (upper[left], AT_UPPER) if at_upper else (lower[left], AT_LOWER)
         basic[leaving], places[entering] = entering, BASIC
         if count == _CHANGES_BETWEEN_FACTORINGS:
-            return 0
+            return 0, count
         inverse = 1 / rates[leaving]
         for row in range(height):
             changes[count, row] = -rates[row] * inverse
         changes[count, leaving], changed[count] = inverse - 1, leaving
         count += 1
-    return 0
+    return 0, count
 
 
 @compiled

@@ -69,7 +69,9 @@ class DayStore:
             shutil.rmtree(scratch, ignore_errors=True)
             scratch.mkdir()
             for name, table in record.tables.items():
-                table.to_parquet(scratch / f"{name}.parquet", index=False)
+                # A dictionary pays for labels and times, but is slow for millions of numbers.
+                labels = [column for column, kind in table.dtypes.items() if kind.kind != "f"]
+                table.to_parquet(scratch / f"{name}.parquet", index=False, use_dictionary=labels)
                 files.flush(scratch / f"{name}.parquet")
             files.write_text(scratch / _DAY, _json(contents))
             if checkpoint is not None:

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Protocol, Self
 
-import numpy as np
 import pandas as pd
 
 from cosim.core.arrays import Floats
@@ -89,10 +88,9 @@ class PriceRounds:
 
     @property
     def finished(self) -> bool:
-        """Whether the gap is reached or the rounds are used up."""
-        gap = self.standings[-1].gap if self.standings else np.inf
+        """Whether the gap is reached, as far as rounds can close it, or they are used up."""
         used_up = len(self.standings) >= self._settings.max_rounds
-        return used_up or gap <= _GAP_MARGIN * self._settings.gap
+        return used_up or self.search.closable_gap() <= _GAP_MARGIN * self._settings.gap
 
     def conclude(self) -> Clearing:
         """Commit the best schedule so far, and prove it at the best prices so far."""

@@ -29,6 +29,8 @@ class Search:
         self.lower_bound = -np.inf
         self.prices = np.zeros(book.size)
         """The prices that gave the lower bound. Nobody's regret at them exceeds the gap."""
+        self.doubt = 0.0
+        """How much of the gap at `prices` is due to integer searches that stopped short."""
         self.posted: tuple[Floats, ...] = ()
         """This round's prices, and the responders' and the bids' demand at them."""
         self._raises = 0
@@ -52,6 +54,7 @@ class Search:
         self.posted = self.posted or (prices, answered_kw, bid_kw)
         if value > self.lower_bound:
             self.lower_bound, self.prices = value, prices
+            self.doubt = sum(answer.doubt for answer in answers)
         return value, bid_kw + answered_kw
 
     def allocate(self, choices: Sequence[Sequence[Answer]]) -> Allocation:
@@ -80,6 +83,14 @@ class Search:
         gap = relative_gap(upper_bound, self.lower_bound, self.best.turnover)
         imbalance_kw = float(np.abs(self.best.unserved_kw).max())
         return Round(upper_bound, self.lower_bound, gap, imbalance_kw, self._signals)
+
+    def closable_gap(self) -> float:
+        """Return the part of the gap that further rounds could close."""
+        if self.best is None:
+            return np.inf
+        return relative_gap(
+            self.best.upper_bound, self.lower_bound + self.doubt, self.best.turnover
+        )
 
     def _rank(self, allocation: Allocation) -> tuple[float, float]:
         return allocation.upper_bound, self.master.penalised_cost(allocation)
