@@ -209,8 +209,9 @@ def test_without_curves_it_is_the_market_of_price_rounds():
     [
         ({"market.history_days": 9}, cosim.InputError, "prices of pool on the market.history_days"),
         ({"agents.pool.limit_kw": 10}, cosim.CosimError, "cannot balance"),
-        ({"agents.plant.demand_kw": 9000}, cosim.InfeasibleError, "too little of its own heat"),
+        ({"agents.plant.demand_kw": 1900}, cosim.InfeasibleError, "too little of its own heat"),
         ({"agents.pool.node": "far"}, cosim.InputError, "nobody to trade with"),
+        ({"market.gate_closure": "00:00"}, cosim.InputError, "write 24:00"),
         ({"market.most_steps": 63}, cosim.InputError, "62"),
     ],
 )

@@ -150,6 +150,8 @@ class PlantTank(Fitted):
     def build(cls, block: Block) -> Ports:
         """Build the tank. What comes in and is not stored goes on to the network."""
         charge_kw = block.tank_type.build(block).demand_kw[HEAT]
+        # An empty tank is never the fault: a diagnosis should name the heat that is lacking.
+        block.stored_kwh.doc = None
         block.missing_kwh = pyo.Var(within=pyo.NonNegativeReals)
         block.end_level = pyo.Constraint(
             expr=block.stored_kwh[block.steps.last()] + block.missing_kwh >= block.end_kwh

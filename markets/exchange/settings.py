@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Annotated, Any
 
 import mesa
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from cosim.core.clock import ClockTime
 from cosim.core.curves import MOST_STEPS
@@ -29,12 +29,19 @@ class Exchange(RoundSettings):
     """Whether they also bid in the hourly balancing market."""
     imbalance_pricing: Pricing = "two_price"
     """Whether an imbalance that helps the system gets the day-ahead or the regulation price."""
-    gate_closure: Annotated[ClockTime, Field(ge=MINUTES_PER_HOUR)] = 12 * MINUTES_PER_HOUR
+    gate_closure: ClockTime = 12 * MINUTES_PER_HOUR
     """When the next day's curves are due. Bidders know the whole hours before it."""
     most_steps: Annotated[Count, Field(ge=2, le=MOST_STEPS)] = MOST_STEPS
     """The most steps that one curve may have."""
     history_days: Annotated[Count, Field(ge=LEAST_DAYS + 1, le=366)] = 15
     """The days before each day to which forecasts are fitted."""
+
+    @field_validator("gate_closure")
+    @classmethod
+    def _after_an_hour(cls, minute: int) -> int:
+        if minute < MINUTES_PER_HOUR:
+            raise ValueError("must be 01:00 or later. For midnight before delivery, write 24:00")
+        return minute
 
     def operator(self, model: mesa.Model) -> "DayAheadExchange":
         """Return the exchange, which brings its balancing market."""
