@@ -12,8 +12,6 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.optimize import least_squares
-from scipy.signal import lfilter
 
 from cosim.core.arrays import Floats, Integers
 from cosim.core.errors import InputError
@@ -48,6 +46,9 @@ class SeasonalArmax:
     @classmethod
     def fit(cls, history: Floats, steps_per_day: int, fourier_terms: int) -> Self:
         """Fit the model with a given K."""
+        from scipy.optimize import least_squares  # Both load slowly, and few runs need them.
+        from scipy.signal import lfilter
+
         if history.size < LEAST_DAYS * steps_per_day or not np.isfinite(history).all():
             raise InputError(f"a price forecast needs {LEAST_DAYS} days of prices without gaps.")
         terms = _weekly_terms(np.arange(history.size), steps_per_day, fourier_terms)
@@ -98,6 +99,8 @@ class SeasonalArmax:
 
     def error(self, steps: int) -> float:
         """Return the root mean square error that the model expects over the next steps."""
+        from scipy.signal import lfilter
+
         ar, ma = _polynomials(self.arma, self.steps_per_day)
         responses = lfilter(ma, ar, np.eye(1, steps)[0])
         return float(np.sqrt(np.mean(self.noise**2) * np.cumsum(responses**2).mean()))

@@ -3,9 +3,7 @@
 from dataclasses import dataclass
 from typing import Self
 
-import kmedoids
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from cosim.core.arrays import Floats
 
@@ -47,6 +45,9 @@ def reduce_to_medoids(paths: Floats, count: int, compared_steps: int | None = No
     Distances are Euclidean, over the first `compared_steps`. Where paths repeat, fewer than
     `count` may be left.
     """
+    import kmedoids  # Both load slowly, and few runs need them.
+    from scipy.spatial.distance import cdist
+
     points = paths[..., :compared_steps].reshape(len(paths), -1)
     distances = cdist(points, points)
     distinct = np.unique(distances.argmin(axis=1))

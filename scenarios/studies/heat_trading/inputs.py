@@ -4,7 +4,6 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy.signal import lfilter
 
 from cosim.agents.devices.wind_farm import WindFarm
 from cosim.core.arrays import Floats
@@ -79,6 +78,8 @@ def _column(path: Path, column: str, index: pd.Index) -> "pd.Series[float]":
 
 
 def _synthetic() -> pd.DataFrame:
+    from scipy.signal import lfilter  # It loads slowly, and listing the studies imports this.
+
     window, rng = YEAR.horizon(), np.random.default_rng(2017)
 
     def weather(quantity: Quantity) -> Floats:
