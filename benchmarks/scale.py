@@ -25,6 +25,7 @@ ENVIRONMENT = os.environ | {
     "PYTHONPATH": os.pathsep.join(map(str, [HERE.parent, HERE])),
     "OMP_NUM_THREADS": "1",
     "OPENBLAS_NUM_THREADS": "1",
+    "PYTHONDONTWRITEBYTECODE": "",
 }
 
 
@@ -102,7 +103,6 @@ def main():
     options = parser.parse_args()
     print("| Case | Agents | Tool | CPU, s | Wall, s | Peak, MB | CPU ratio | Rounds | Cost |")
     print("| --- | ---: | --- | ---: | ---: | ---: | ---: | ---: | ---: |")
-    ENVIRONMENT.pop("PYTHONDONTWRITEBYTECODE", None)
     with tempfile.TemporaryDirectory() as scratch:
         # Python and numba compile once for each installation, which is not what is measured.
         for tool in {"cosim", *options.tools} - {"central", "pypsa-ipm"}:
