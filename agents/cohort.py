@@ -26,6 +26,7 @@ class _Arrays(NamedTuple):
     payments: sparse.csc_array
     """The transpose of `demand`."""
     offset_kw: Floats
+    """All members' fixed demand together."""
     curved: Floats | None
     """The tape's values, kept only where the objective is quadratic."""
 
@@ -58,7 +59,7 @@ class Cohort:
         for signal in signals:
             plans, doubts = self._best(signal)
             demand_kw = arrays.demand @ (plans * self.counts[:, None]).ravel()
-            demand_kw = (demand_kw + self.counts @ arrays.offset_kw).reshape(len(self.buses), -1)
+            demand_kw = (demand_kw + arrays.offset_kw).reshape(len(self.buses), -1)
             cost, doubt = float(self.counts @ self._costs(plans)), float(self.counts @ doubts)
             answers.append(Answer(len(self._plans), demand_kw, cost, doubt))
             self._plans.append(plans)
@@ -89,7 +90,8 @@ class Cohort:
             shape=(template.demand.count, costs.size),
         )
         constants = template.objective.constants(values).sum(axis=0)
-        offset_kw = template.demand.constants(values).T
+        # Not by BLAS, whose sums depend on the number of threads, which a worker sets itself.
+        offset_kw = (template.demand.constants(values) * self.counts).sum(axis=1)
         return _Arrays(
             batch, costs, constants, demand, demand.T, offset_kw, values if curved else None
         )

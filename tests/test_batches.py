@@ -3,18 +3,22 @@
 from dataclasses import replace
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 from scipy import sparse
 
 import cosim
 from cosim.agents.cohort import Cohort
+from cosim.agents.likeness import similar_groups
 from cosim.agents.participant import Participant
 from cosim.core.errors import SolverError
 from cosim.core.program import Program
 from cosim.core.protocols import Signal
+from cosim.core.registry import registered
 from cosim.optimization.batch import LinearBatch
 from cosim.optimization.solution import NoSolutionError
 from cosim.optimization.solve import solve
+from cosim.simulation import model
 from helpers import BATTERY, CARS, HOME, PLANT, TOWN, grid, scenario
 
 SMALL_BATTERIES = BATTERY | {"population": {"size": 45}, "power_kw": {"between": [0.1, 0.5]}}
@@ -146,3 +150,44 @@ def test_an_aggregator_of_a_crowd_reaches_the_central_optimum():
     written = scenario(TOWN, PLANT, CARS, SMALL_BATTERIES, cooperative)
     costs = cosim.compare(written, mechanisms=["lagrangian", "central"]).table.system_cost
     assert costs["lagrangian"] == pytest.approx(costs["central"], rel=1e-5)
+
+
+def test_crowds_are_of_similar_agents_and_leave_nobody_out():
+    rng = np.random.default_rng(0)
+    kinds = rng.permutation(np.repeat([0, 1, 2, 3], 10))
+    # Two traits of very different size, one number that all share, and one without a limit.
+    numbers = [[kind % 2 * 1e-3, kind // 2 * 1e3, 7, np.inf] for kind in kinds]
+    assert [len(set(kinds[group])) for group in similar_groups(numbers, 10)] == [1] * 4
+    for numbers in (rng.random((47, 5)), np.ones((47, 5)), np.ones((47, 0))):
+        groups = similar_groups(list(numbers), 10)
+        assert sorted(np.concatenate(groups)) == list(range(47))
+        assert sorted(map(len, groups)) == [7, 10, 10, 10, 10]
+
+
+def test_on_off_and_quadratic_agents_in_a_large_run_answer_as_they_do_in_a_small_one(monkeypatch):
+    @cosim.register("kiln")
+    class Kiln(cosim.Device):
+        whole: bool
+
+        @classmethod
+        def build(cls, block):
+            block.on = pyo.Var(
+                block.steps, bounds=(0, 1), within=pyo.Binary if block.whole else pyo.Reals
+            )
+            power = [2 * on for on in block.on.values()]
+            block.fired = pyo.Constraint(expr=sum(power) >= 5)
+            wear = [] if block.whole else [0.01 * each**2 for each in power]
+            return cosim.Ports({"electricity": power}, cost=wear)
+
+    kilns = [
+        {"name": f"kiln{whole}", "type": "kiln", "whole": whole, "count": 2}
+        for whole in (True, False)
+    ]
+    written = scenario(grid(list(range(74, 50, -1))), SMALL_BATTERIES, *kilns)
+    gathered = cosim.run(written)
+    monkeypatch.setattr(model, "_FEWEST_GATHERED", 1000)
+    alone = cosim.run(written)
+    del registered("device")["kiln"]
+    assert gathered.bills.bill["kilnTrue"] == pytest.approx(2 * 2 * (51 + 52 + 53) / 1000)
+    assert gathered.bills.bill.to_numpy() == pytest.approx(alone.bills.bill.to_numpy(), abs=1e-5)
+    assert gathered.summary["proven"]
