@@ -14,6 +14,11 @@ def solve_integer_quadratic(program: Program, limits: SearchLimits) -> Solution:
     model, variables = scip_model(program, limits)
     model.optimize()
     if model.getStatus() == "infeasible":
+        # SCIP 10's presolving of independent parts has called feasible programs infeasible.
+        model, variables = scip_model(program, limits)
+        model.setParam("constraints/components/maxprerounds", 0)
+        model.optimize()
+    if model.getStatus() == "infeasible":
         raise NoSolutionError("the problem has no solution")
     if not model.getNSols() or model.getStatus() in ("unbounded", "inforunbd"):
         raise SolverError(f"SCIP ended with '{model.getStatus()}'")
