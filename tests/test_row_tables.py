@@ -8,7 +8,7 @@ import cosim
 from cosim.core.spec import Number, Share, Spec
 from cosim.series.series import SeriesContext
 from cosim.series.table_file import TableFile
-from cosim.series.tables import read_rows
+from cosim.series.tables import read_rows, read_table
 from helpers import CARS, PLANT, scenario
 
 
@@ -79,6 +79,15 @@ def test_a_row_of_units_and_a_spreadsheets_day_numbers_are_read(tmp_path):
     assert rows(tmp_path, "start,end,limit\n,,MW\na,b,2", Cable)[0][0].limit_kw == 2000
     assert rows(tmp_path, "start,end,limit_kw\n,,kW\na,b,2", Cable)[0][0].limit_kw == 2
     assert rows(tmp_path, "arrive,leave\n45306,45308", Stay)[0][0].arrive == dt.date(2024, 1, 15)
+
+
+def test_a_table_without_a_model_keeps_numbers_and_text_apart(tmp_path):
+    (tmp_path / "day.csv").write_text("Curves\nHour;Load_MW;Tariff\n1;2,5;low\n2;-;high\n")
+    table = read_table(tmp_path / "day.csv")
+    assert table.fillna(0).to_dict("index") == {
+        3: {"hour": 1, "load_mw": 2.5, "tariff": "low"},
+        4: {"hour": 2, "load_mw": 0, "tariff": "high"},
+    }
 
 
 def test_one_column_of_a_calendar_settles_day_and_month_for_the_other(tmp_path):

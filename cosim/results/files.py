@@ -121,7 +121,9 @@ def _write_parquet(path: Path, parts: Iterable[pd.DataFrame]) -> None:
         each.with_type(labels) if pa.types.is_dictionary(each.type) else each
         for each in first.schema
     ]
-    with parquet.ParquetWriter(path, pa.schema(fields)) as writer:
+    # Floats seldom repeat, so a dictionary of them only costs time.
+    repeating = [each.name for each in fields if not pa.types.is_floating(each.type)]
+    with parquet.ParquetWriter(path, pa.schema(fields), use_dictionary=repeating) as writer:
         for table in chain([first], tables):
             writer.write_table(table.cast(writer.schema))
 

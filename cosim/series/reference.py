@@ -49,12 +49,18 @@ def _weather(region: int) -> Floats:
 
 def _household_kw(window: Window) -> Floats:
     """Return the load of a household that uses 1,000 kWh a year."""
+    clock = window.index.tz_localize(None)
+    years = [_household_year(year) for year in range(clock[0].year, clock[-1].year + 1)]
+    means: Floats = np.concatenate(years).reshape(-1, window.step_minutes // 15).mean(axis=1)
+    since_new_year = clock - pd.Timestamp(clock[0].year, 1, 1)
+    return means[np.asarray(since_new_year // pd.Timedelta(minutes=window.step_minutes))]
+
+
+@cache
+def _household_year(year: int) -> Floats:
+    """Return each quarter hour. demandlib takes about as long for a year as for a day."""
     from demandlib.bdew import H25
 
-    clock = window.index.tz_localize(None)
-    end = clock[-1].normalize() + pd.Timedelta(days=1)
-    quarters = pd.date_range(clock[0].normalize(), end, freq="15min", inclusive="left")
+    quarters = pd.date_range(f"{year}-01-01", f"{year + 1}-01-01", freq="15min", inclusive="left")
     # The profile is that of a million kWh a year.
-    profile = pd.Series(np.asarray(H25(quarters), dtype=float) / 1000, index=quarters)
-    means = profile.resample(f"{window.step_minutes}min").mean()
-    return means.reindex(clock, method="ffill").to_numpy(float, copy=True)
+    return np.asarray(H25(quarters), dtype=float) / 1000
