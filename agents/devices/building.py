@@ -35,9 +35,15 @@ class Building(Device):
     outdoor_c: Annotated[Series, Within(-70, 60)]
     """The outdoor temperature."""
     set_point_c: Annotated[Series, Within(0, 40)] = Series.constant(21)
-    """The lower edge of the comfort band, at the end of each step."""
+    """The wished temperature at the end of each step."""
     comfort_band_k: NonNegative = 2.0
     """How far above its highest set point the house may be heated."""
+    allowed_drop_k: NonNegative = 0
+    """How far below its set point the house may cool. What it does cool is `discomfort_k`."""
+    discomfort_per_k_hour: Positive = 0.03
+    """What an hour at 1 K below the set point is worth to the occupants. Nobody is paid it."""
+    heating_limit_kw: Positive | None = None
+    """The most heat that the radiators give. By default, any."""
     gains_kw: Series = Series.constant(0)
     """Free heat from people, appliances and the sun."""
     air_loss_w_per_m2_k: Positive = 0.57
@@ -84,21 +90,26 @@ class Building(Device):
         lowest_c = self.set_point_c.on(window)
         # A house cannot cool itself, so the band gives way where even a thermostat overshoots it.
         held_c = _thermostat_c(response, weather, lowest_c, state) + _NARROWEST_BAND_K
-        return {
+        # A house that never drops below its set point is spared the variables for it.
+        drop = {"allowed_drop_k": self.allowed_drop_k or None}
+        if self.allowed_drop_k:
+            drop["penalty_per_k"] = self.discomfort_per_k_hour * window.step_hours
+        return drop | {
+            "heating_limit_kw": self.heating_limit_kw,
             "start_indoor_c": state["indoor_c"],
             "start_fabric_c": state["fabric_c"],
             "air_response": response[0, [0, 1, 3]],
             "fabric_response": response[1, [0, 1, 3]],
             "air_weather_k": weather[0],
             "fabric_weather_k": weather[1],
-            "lowest_c": lowest_c,
+            "lowest_c": lowest_c - self.allowed_drop_k,
             "highest_c": np.maximum(lowest_c.max() + self.comfort_band_k, held_c),
         }
 
     @classmethod
     def build(cls, block: Block) -> Ports:
         """Choose the heating. By habit it holds the set point."""
-        block.heating_kw = pyo.Var(block.steps, bounds=(0, None))
+        block.heating_kw = pyo.Var(block.steps, bounds=(0, block.heating_limit_kw))
         block.fabric_c = pyo.Var(block.steps)
         block.indoor_c = pyo.Var(
             block.steps,
@@ -121,7 +132,10 @@ class Building(Device):
         block.fabric_balance = pyo.Constraint(
             block.steps, rule=follows(block.fabric_c, block.fabric_response, block.fabric_weather_k)
         )
-        return Ports({HEAT: list(block.heating_kw.values())}, habit=list(block.indoor_c.values()))
+        penalty = _add_discomfort(block)
+        # Up to a constant, this is the distance from the set point.
+        habit = [block.indoor_c[step] + 2 * block.discomfort_k[step] for step in block.steps]
+        return Ports({HEAT: list(block.heating_kw.values())}, penalty=penalty, habit=habit)
 
     def reserve_kwh(self, state: State) -> dict[str, float]:
         """Return the heat held above 0 °C. Only its changes mean anything."""
@@ -130,6 +144,23 @@ class Building(Device):
             + self.fabric_capacity_wh_per_m2_k * state["fabric_c"]
         )
         return {HEAT: held_wh_per_m2 * self.floor_area_m2 / WATTS_PER_KW}
+
+
+def _add_discomfort(block: Block) -> list[Any]:
+    """Add `discomfort_k`, the drop below the set point, and return its penalty in each step."""
+    if block.allowed_drop_k is None:
+        block.discomfort_k = pyo.Expression(block.steps, rule=0.0)
+        return []
+    block.discomfort_k = pyo.Var(block.steps, bounds=(0, block.allowed_drop_k))
+    block.drop = pyo.Constraint(
+        block.steps,
+        rule=lambda _, step: (
+            block.indoor_c[step] + block.discomfort_k[step]
+            >= block.lowest_c[step] + block.allowed_drop_k
+        ),
+        doc="keep the indoor temperature in its comfort band",
+    )
+    return [block.penalty_per_k * drop_k for drop_k in block.discomfort_k.values()]
 
 
 def _thermostat_c(response: Floats, weather: Floats, lowest_c: Floats, state: State) -> Floats:
