@@ -34,7 +34,12 @@ from cosim.optimization.bilevel.problem import (
 from cosim.optimization.scip import scip_model
 from cosim.optimization.solution import SearchLimits
 
-_SCIP_SETTINGS = {"limits/absgap": 1e-7, "numerics/feastol": 1e-7}
+_SCIP_SETTINGS = {
+    "limits/absgap": 1e-7,
+    "numerics/feastol": 1e-7,
+    # Solving independent parts apart can make SCIP 10 call a feasible quadratic problem infeasible.
+    "constraints/components/maxprerounds": 0,
+}
 _ILL_CONDITIONED = (
     "The bilevel problem is too ill-conditioned: its best answer does not hold when the followers "
     "solve again. Remove coefficients that are nearly zero, and bounds that stand for infinity."
