@@ -1,0 +1,1 @@
+"""A leader pays bonuses, and followers move their demand."""

@@ -1,0 +1,73 @@
+"""The operator of `stackelberg`: it has the game played, and books what it leaves owing."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from cosim.core.clock import Window
+from cosim.core.ledger import OUTSIDE, Ledger
+from cosim.core.protocols import Trader
+from cosim.markets.clearing import Clearing, Proof
+from cosim.markets.operator import Operator
+from cosim.markets.stackelberg import records
+from cosim.markets.stackelberg.game import Outcome
+from cosim.markets.stackelberg.play import Play, organiser_among
+from cosim.markets.stackelberg.settings import Stackelberg
+
+TARIFF = "tariff"
+
+
+class BonusOperator(Operator[Stackelberg]):
+    """The day is carried out under the scenario's own weather. The others give expected figures."""
+
+    def clear(self, window: Window, traders: Sequence[Trader]) -> Clearing:
+        """Play the game under each weather."""
+        cases = pd.DataFrame(
+            {"scenario": number, "probability": probability}
+            | records.figures(play, outcome)
+            | records.proof(outcome)
+            for number, (probability, play, outcome) in enumerate(self.outlook(window, traders), 1)
+        )
+        self._play = play = Play(window, traders, self.settings)
+        self._outcome = outcome = play.solve(self.on_round)
+        totals = records.figures(play, outcome)
+        tables = {
+            "wind_balance": records.balance_table(play, outcome),
+            "bonuses": records.bonus_table(play, outcome),
+            "bonus_payments": records.payment_table(play, outcome),
+        }
+        if len(cases):
+            tables["weather_scenarios"] = cases
+            totals |= {
+                f"expected_{key}": float(cases[key] @ cases["probability"]) for key in totals
+            }
+        worst = pd.DataFrame([records.proof(outcome), *cases.to_dict("records")]).max()
+        residual_kw = max(np.abs(row).max() for row in play.demand_kw(traders).values())
+        proof = Proof(float(worst["gap"]), float(worst["max_regret"]), float(residual_kw))
+        return Clearing({TARIFF: play.tariff}, proof, outcome.rounds, tables, totals)
+
+    def outlook(
+        self, window: Window, traders: Sequence[Trader]
+    ) -> Iterator[tuple[float, Play, Outcome]]:
+        """Yield each weather scenario's probability and game, played by copies of the traders."""
+        organiser = organiser_among(traders)
+        for probability, weather in self.settings.weathers(window):
+            twins = [organiser.imagined(trader, weather) for trader in traders]
+            play = Play(window, twins, self.settings)
+            yield probability, play, play.solve(self.on_round)
+
+    def settle(
+        self, window: Window, traders: Sequence[Trader], clearing: Clearing, ledger: Ledger
+    ) -> None:
+        """Customers pay their retailer. The aggregator pays bonuses and the plants it runs."""
+        play, leader = self._play, self._play.organiser
+        for customer in play.customers:
+            for carrier, amount in records.energy_cost(play, customer).items():
+                ledger.pay(customer.name, OUTSIDE, amount, carrier)
+        for plant in (each for each in play.plants if each is not leader):
+            ledger.pay(leader.name, plant.name, leader.running_cost(plant), "running costs")
+        for deal in self._outcome.deals:
+            parts = {"bonus": deal.bonus.sum(), "refund": deal.refund, "top-up": deal.top_up}
+            for reason, amount in parts.items():
+                ledger.pay(leader.name, deal.follower.name, amount, reason)

@@ -1,0 +1,83 @@
+"""A played game as tables and figures. All cover the committed steps only."""
+
+import numpy as np
+import pandas as pd
+
+from cosim.core.arrays import Floats
+from cosim.core.protocols import ELECTRICITY, HEAT, Trader, money_per_kw
+from cosim.markets.stackelberg.game import Outcome
+from cosim.markets.stackelberg.play import Play
+
+
+def energy_cost(play: Play, customer: Trader) -> dict[str, float]:
+    """Return what a customer pays at the tariff, by carrier."""
+    rates = money_per_kw(play.tariff, customer.buses, play.window.step_hours)
+    amounts = (rates * customer.committed().demand_kw)[:, : play.window.committed_steps].sum(axis=1)
+    costs: dict[str, float] = {}
+    for bus, amount in zip(customer.buses, amounts.tolist(), strict=True):
+        costs[bus.carrier] = costs.get(bus.carrier, 0.0) + amount
+    return costs
+
+
+def balance_table(play: Play, outcome: Outcome) -> pd.DataFrame:
+    """Return the aggregator's flows, and the customers' demand with and without their changes."""
+    columns = play.organiser.readings()
+    demands_kw, nothing = play.demand_kw(play.customers), np.zeros(play.window.steps)
+    for carrier in (ELECTRICITY, HEAT):
+        total_kw = sum((kw for bus, kw in demands_kw.items() if bus.carrier == carrier), nothing)
+        changes_kw: list[Floats] = [
+            row
+            for deal in outcome.deals
+            for bus, row in zip(deal.follower.buses, deal.change_kw, strict=True)
+            if bus.carrier == carrier
+        ]
+        columns[f"{carrier}_demand_kw"] = total_kw
+        columns[f"{carrier}_baseline_kw"] = total_kw - sum(changes_kw, nothing)
+    table = pd.DataFrame(columns, index=play.window.index) + 0.0
+    return table.iloc[: play.window.committed_steps].reset_index()
+
+
+def bonus_table(play: Play, outcome: Outcome) -> pd.DataFrame:
+    """Return each follower's rate, change and bonus in each step."""
+    steps, deals = play.window.committed_steps, outcome.deals
+    keys = [(deal.follower.name, *bus) for deal in deals for bus in deal.follower.buses]
+    table = pd.DataFrame(keys, columns=["agent", "carrier", "node"], dtype=str)
+    table = table.loc[table.index.repeat(steps)].reset_index(drop=True)
+    table.insert(0, "time", play.window.committed_index[np.tile(np.arange(steps), len(keys))])
+    fields = {"rate_per_mwh": "rates_per_mwh", "change_kw": "change_kw", "bonus": "bonus"}
+    for column, name in fields.items():
+        parts = [getattr(deal, name)[:, :steps].ravel() for deal in deals]
+        table[column] = np.concatenate([np.zeros(0), *parts]) + 0.0
+    return table
+
+
+def payment_table(play: Play, outcome: Outcome) -> pd.DataFrame:
+    """Return what each customer pays for energy, and what the aggregator pays it."""
+    deals = {deal.follower.name: deal for deal in outcome.deals}
+    rows = []
+    for customer in play.customers:
+        deal = deals.get(customer.name)
+        parts = (deal.bonus.sum(), deal.refund, deal.top_up, deal.regret) if deal else (0.0,) * 4
+        rows.append((customer.name, sum(energy_cost(play, customer).values()), *parts))
+    columns = ["agent", "energy_cost", "bonus", "refund", "top_up", "regret"]
+    table = pd.DataFrame(rows, columns=columns)
+    return table.assign(net_cost=table["energy_cost"] - table[columns[2:5]].sum(axis=1))
+
+
+def figures(play: Play, outcome: Outcome) -> dict[str, float]:
+    """Return the aggregator's figures. Its objective alone covers the look-ahead too."""
+    steps = play.window.committed_steps
+    sums = {name: float(row[:steps].sum()) for name, row in play.organiser.readings().items()}
+    return {
+        "leader_objective": outcome.objective,
+        "imbalance_kwh": (sums["curtailed_kw"] + sums["shortfall_kw"]) * play.window.step_hours,
+        "boiler_emissions_kg": sums["emissions_kg"],
+        "bonuses": float(sum(deal.payment for deal in outcome.deals)),
+        "top_ups": float(sum(deal.top_up for deal in outcome.deals)),
+    }
+
+
+def proof(outcome: Outcome) -> dict[str, float]:
+    """Return the gap, the number of rounds and the largest regret."""
+    regret = max((deal.regret for deal in outcome.deals), default=0.0)
+    return {"gap": outcome.gap, "rounds": len(outcome.rounds), "max_regret": regret}

@@ -1,0 +1,106 @@
+"""Personal bonuses by rounds, in which the leader sees nothing but answers."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from cosim.core.arrays import Floats
+from cosim.core.errors import InfeasibleError
+from cosim.core.protocols import Offer
+from cosim.markets.clearing import Round
+from cosim.markets.stackelberg.game import Game, Outcome
+from cosim.markets.stackelberg.knowledge import pools
+from cosim.markets.stackelberg.search import Search
+from cosim.optimization.solution import SearchLimits
+from cosim.optimization.solve import solve
+
+# More pools need fewer rounds. A fixed number keeps the leader's work the same for any town.
+_POOLS = 8
+_OPENING_ROUNDS, _ROUNDS_PER_CHOICE = 5, 4
+
+
+class BonusRounds(Search):
+    """The leader posts rates, mixes the answers so far, and posts what a change is then worth.
+
+    In the end it offers each follower the lowest rates at which it chooses its part of the mix.
+    """
+
+    def __init__(self, game: Game, gap: float = 5e-3, max_rounds: int = 50) -> None:
+        super().__init__(game, gap)
+        self.history: list[Round] = []
+        self._max_rounds = max_rounds
+        self._pools = pools(game, _POOLS, mixable=True)
+        self.listeners += self._pools
+        self._weights = [np.ones(1) for _ in self._pools]
+        self._rounds = self._play()
+
+    def step(self) -> Round | None:
+        """Play one round, after which `rates_per_mwh` and `replies` hold it. None means the end."""
+        if self.proven or len(self.history) >= self._max_rounds:
+            return None
+        next(self._rounds)
+        self.history.append(Round(self.objective, self.lower_bound, self.gap, 0.0))
+        return self.history[-1]
+
+    def run(self, on_round: Callable[[Round], None] = lambda _: None) -> Outcome:
+        """Play to the end."""
+        while standing := self.step():
+            on_round(standing)
+        return self.outcome()
+
+    def outcome(self) -> Outcome:
+        """Close the game with the best mix so far."""
+        replies = {}
+        for pool, weights in zip(self._pools, self._weights, strict=True):
+            shares = (weights / weights.sum()).tolist()
+            for position, member in enumerate(pool.members):
+                mix = {each[position]: w for each, w in zip(pool.numbers, shares, strict=False)}
+                replies[member] = self.game.followers[member].adopt(mix)
+        agreed = [replies[number] for number in sorted(replies)]
+        outcome = self.game.personal_outcome(agreed, self.plan, self.lower_bound)
+        return replace(outcome, rounds=self.history)
+
+    def _play(self) -> Iterator[None]:
+        """Yield after each round. The first ones take the leader's on/off states as shares."""
+        switches, count = None, _OPENING_ROUNDS
+        while True:
+            worth_per_mwh = self._mix(switches)
+            for remaining in reversed(range(count)):
+                self.post(worth_per_mwh)
+                worth_per_mwh = self._mix(switches)
+                if not remaining or self.game.book.program.integer is None:
+                    switches = self.raise_bound()
+                yield
+            if count == _ROUNDS_PER_CHOICE and self.game.book.program.integer is not None:
+                for probe in self.probes():
+                    self.post(probe)
+                    yield
+            count = _ROUNDS_PER_CHOICE
+
+    def _mix(self, switches: Floats | None) -> Floats:
+        """Find the best mix of the answers, and return what a further MWh would be worth in it."""
+        game = self.game
+        offers = [pool.from_above() for pool in self._pools]
+        book = game.joined([*offers, *game.misses()])
+        program = book.balanced()
+        priced = solve(game.with_switches(program, switches), interior=True)
+        whole = priced
+        if not all(each.divisible for each in game.followers):
+            whole = solve(program, limits=SearchLimits(self.target_gap / 4))
+        self._keep(offers, book.split(whole.plan)[1:])
+        assert priced.duals is not None
+        return -book.prices_of(priced.duals[-book.size :])
+
+    def _keep(self, offers: list[Offer], weights: list[Floats]) -> None:
+        """Keep a mix if the leader's own best plan for it beats the best so far."""
+        change_kw, cost = np.zeros(self.game.book.size), 0.0
+        for pool, offer, shares in zip(self._pools, offers, weights, strict=False):
+            np.add.at(change_kw, pool.rows, offer.demand_matrix @ shares)
+            cost += offer.program.objective(shares)
+        with suppress(InfeasibleError):
+            own = self.game.dispatch(change_kw)
+            if own.objective + cost < self.objective:
+                self.objective, self.plan = own.objective + cost, own.plan
+                self._weights = weights[: len(offers)]

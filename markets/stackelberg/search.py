@@ -1,0 +1,95 @@
+"""What rounds and the single-level problem share: a proof, and the choice of on/off states.
+
+The leader's on/off states are the only thing that is not convex. They are chosen on the cost of
+change from below, which also gives the bound. For each choice the rest is then optimised.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from cosim.core.arrays import Floats
+from cosim.core.bonus import Reply
+from cosim.core.errors import CosimError
+from cosim.markets.clearing import relative_gap
+from cosim.markets.stackelberg.game import Game
+from cosim.markets.stackelberg.knowledge import Pool, pools
+from cosim.optimization.branching import solve_by_branching
+from cosim.optimization.solution import SearchLimits
+
+_LOOSEST_GAP, _MOST_SECONDS = 2e-3, 60.0
+_LARGE_SHARE = 0.3
+
+
+class Search:
+    """The best objective so far, the bound, and what the followers have answered."""
+
+    def __init__(self, game: Game, gap: float) -> None:
+        self.game, self.target_gap = game, gap
+        baseline = game.dispatch()
+        self.objective, self.plan = baseline.objective, baseline.plan
+        self.lower_bound = -np.inf if game.followers else baseline.objective - baseline.doubt
+        self.rates_per_mwh: list[Floats] = []
+        """What was last posted to each of the game's followers."""
+        self.replies: list[Reply] = []
+        """What each last answered."""
+        self._totals = pools(game, 1, mixable=False)
+        self.listeners: list[Pool] = list(self._totals)
+        self._hoped_kw: list[Floats] = []
+        self._probed: set[tuple[int, ...]] = set()
+
+    @property
+    def gap(self) -> float:
+        """The best objective's relative distance from the bound."""
+        return relative_gap(self.objective, self.lower_bound, 0.0)
+
+    @property
+    def proven(self) -> bool:
+        """Whether the asked gap is reached."""
+        return self.gap <= self.target_gap
+
+    def post(self, worth_per_mwh: Floats) -> None:
+        """Ask each follower for the change that is best if a MWh more is worth this much."""
+        game = self.game
+        self.rates_per_mwh = [
+            (worth_per_mwh[game.rows(each)] + each.tariff_per_mwh) / 2 for each in game.followers
+        ]
+        self.replies = [
+            follower.answer(rates, refund_share=0.5)
+            for follower, rates in zip(game.followers, self.rates_per_mwh, strict=True)
+        ]
+        for pool in self.listeners:
+            pool.hear(worth_per_mwh, self.replies)
+
+    def raise_bound(self) -> Floats | None:
+        """Solve the problem from below. Return the leader's plan in it, if it has an optimum."""
+        book = self.game.joined([pool.from_below() for pool in self._totals])
+        gap = max(min(self.gap / 4, _LOOSEST_GAP), self.target_gap / 4)
+        try:
+            solution = solve_by_branching(book.balanced(), SearchLimits(gap, _MOST_SECONDS))
+        except CosimError:
+            return None
+        self.lower_bound = max(self.lower_bound, solution.objective - solution.doubt)
+        plan, *parts = book.split(solution.plan)
+        self._hoped_kw = [
+            part[: pool.rows.size] for pool, part in zip(self._totals, parts, strict=True)
+        ]
+        return plan
+
+    def probes(self) -> Iterator[Floats]:
+        """Yield steep offers for each spell in which the problem from below hoped for a lot.
+
+        The answers show how much can be stored in such a spell, which prices near the optimum
+        never reveal, and which decides where the leader's plant can run.
+        """
+        spells = []
+        for pool, hoped_kw in zip(self._totals, self._hoped_kw, strict=False):
+            large = np.flatnonzero(hoped_kw > _LARGE_SHARE * np.abs(hoped_kw).max())
+            found = np.split(pool.rows[large], np.flatnonzero(np.diff(large) > 1) + 1)
+            spells.append([rows for rows in map(tuple, found) if rows and rows not in self._probed])
+        for turn in range(max(map(len, spells), default=0)):
+            asked = [each[turn] for each in spells if turn < len(each)]
+            self._probed.update(asked)
+            worth_per_mwh = np.zeros(self.game.book.size)
+            worth_per_mwh[np.concatenate(asked)] = self.game.steep_per_mwh
+            yield worth_per_mwh

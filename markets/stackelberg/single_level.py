@@ -1,0 +1,98 @@
+"""Personal bonuses with the followers' problems laid open.
+
+Any change Δ that a follower can make is its best answer to the rate λ + c·Δ, so the bilevel problem
+is one problem: the leader's cost plus λ·Δ + c·Δ² and the refund for each follower.
+"""
+
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+
+from scipy import sparse
+
+from cosim.core.arrays import Floats
+from cosim.core.bonus import Follower
+from cosim.core.errors import CosimError
+from cosim.core.protocols import Offer
+from cosim.markets.stackelberg.game import Game, Outcome
+from cosim.markets.stackelberg.search import Search
+from cosim.optimization.solution import SearchLimits
+from cosim.optimization.solve import solve
+
+_MOST_STALLED = 20
+
+
+def single_level(game: Game, gap: float = 1e-4, seconds: float = 300.0) -> Outcome:
+    """Return the optimum within `gap`, or the best outcome and its bound when the time is up."""
+    search = _SingleLevel(game, gap)
+    if all(each.divisible for each in game.followers):
+        search.decompose(time.monotonic() + seconds)
+    else:
+        search.solve_whole(seconds)
+    agreed = [
+        follower.adopt({0: 1.0}) if plan is None else follower.accept(plan)
+        for follower, plan in zip(game.followers, search.plans, strict=True)
+    ]
+    return game.personal_outcome(agreed, search.plan, search.lower_bound)
+
+
+class _SingleLevel(Search):
+    def __init__(self, game: Game, gap: float) -> None:
+        super().__init__(game, gap)
+        offers = [_at_personal_rates(game, each) for each in game.followers]
+        self._book = game.joined(offers)
+        self._program = self._book.balanced()
+        self._elastic = game.joined([*offers, *game.misses()]).balanced()
+        self.plans: Sequence[Floats | None] = [None] * len(offers)
+
+    def solve_whole(self, seconds: float) -> None:
+        """On/off followers leave nothing convex to split off."""
+        solution = solve(self._program, limits=SearchLimits(self.target_gap / 2, seconds))
+        self._keep(solution.plan)
+        self.lower_bound = solution.objective - solution.doubt
+
+    def decompose(self, deadline: float) -> None:
+        """A general solver takes minutes over a hundred houses, and this takes seconds."""
+        switches, stalled = None, 0
+        while not self.proven and time.monotonic() < deadline and stalled < _MOST_STALLED:
+            before = self.gap, len(self._probed)
+            self._optimise(switches)
+            if self.proven:
+                return
+            for probe in self.probes():
+                self.post(probe)
+            switches = self.raise_bound()
+            stalled = stalled + 1 if before == (self.gap, len(self._probed)) else 0
+
+    def _optimise(self, switches: Floats | None) -> None:
+        """Solve the convex problem that is left, and learn the cost of change at its optimum."""
+        relaxed = switches is None or self._program.integer is None
+        try:
+            solution = solve(self.game.with_switches(self._program, switches), interior=True)
+            if relaxed:
+                self.lower_bound = max(self.lower_bound, solution.objective)
+            if switches is not None or self._program.integer is None:
+                self._keep(solution.plan)
+        except CosimError:
+            # The followers cannot serve these states. The prices of the misses say why.
+            solution = solve(self.game.with_switches(self._elastic, switches), interior=True)
+        assert solution.duals is not None
+        self.post(-self._book.prices_of(solution.duals[-self._book.size :]))
+
+    def _keep(self, plan: Floats) -> None:
+        if (objective := self._program.objective(plan)) < self.objective:
+            self.objective = objective
+            self.plan, *self.plans = self._book.split(plan)
+
+
+def _at_personal_rates(game: Game, follower: Follower) -> Offer:
+    offer = follower.disclose()
+    own, change = offer.program, offer.demand_matrix
+    weight = 2 * follower.terms.reluctance_per_mwh_kw * game.mwh_per_kw
+    hessian = sparse.csr_array(change.T @ change * weight)
+    program = replace(
+        own,
+        cost=own.cost + change.T @ follower.tariff_per_mwh.ravel() * game.mwh_per_kw,
+        hessian=hessian if own.hessian is None else own.hessian + hessian,
+    )
+    return replace(offer, program=program, buses=game.places(follower))

@@ -1,0 +1,165 @@
+"""The paper's experiments: Cases I and II, the allowed change, and the doubled tank."""
+
+from dataclasses import dataclass
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from cosim.markets.stackelberg import records
+from cosim.markets.stackelberg.game import Outcome
+from cosim.markets.stackelberg.play import Play
+from cosim.results.study import Figure, StudyResults
+from cosim.scenarios.studies.wind_bonus import inputs
+from cosim.scenarios.studies.wind_bonus.charts import sections
+from cosim.simulation.document import Document
+from cosim.simulation.model import Simulation
+from cosim.simulation.running import Progress
+from cosim.simulation.scenario import read_scenario
+
+SOURCE = (
+    "The Stackelberg game for wind, district heating and a deep well heat pump in a Finnish "
+    "microgrid: its Cases I and II and Figures 18 and 20."
+)
+_CASE_I, _CASE_II = "I: no response", "II: single level"
+_ROUNDS, _UNIFORM, _DIRECT = "II: rounds", "One bonus for all", "Direct control"
+_CASES: dict[str, dict[str, Any]] = {
+    _CASE_I: {"method": "no_response"},
+    _CASE_II: {"method": "single_level", "gap": 1e-3},
+    _ROUNDS: {"method": "rounds", "gap": 5e-3, "max_rounds": 50},
+    _UNIFORM: {"method": "rounds", "bonus": "uniform", "max_rounds": 50},
+    _DIRECT: {"method": "direct_control", "gap": 2e-2},
+}
+_SWEEP_GAP = 2e-2
+_TANKS = (0.25, 0.5)
+_WORST = ["gap", "rounds", "max_regret"]
+_REDUCTIONS = {
+    "imbalance_reduction_percent": "imbalance_kwh",
+    "emission_reduction_percent": "boiler_emissions_kg",
+    "net_cost_reduction_percent_electric": "net_cost_electric",
+    "net_cost_reduction_percent_district": "net_cost_district",
+}
+_PUBLISHED = {
+    "imbalance_reduction_percent": 72.97,
+    "emission_reduction_percent": 46.7,
+    "net_cost_reduction_percent_electric": 17.78,
+    "net_cost_reduction_percent_district": 35.95,
+    "imbalance_kwh_case_i": 2369.82,
+    "boiler_emissions_kg_case_i": 609.98,
+    "net_cost_electric_case_i": 284.76,
+    "net_cost_district_case_i": 252.08,
+    "imbalance_reduction_percent_no_change": 11.89,
+    "imbalance_reduction_percent_full_change": 100.0,
+    "emission_reduction_percent_full_change": 21.78,
+    "net_cost_reduction_percent_electric_full_change": 51.73,
+}
+
+
+@dataclass(frozen=True)
+class Microgrid:
+    """Plays the game in each weather scenario."""
+
+    day: inputs.Day
+    houses: int = 100
+    quick: bool = False
+
+    def games(self, tank_share: float = 0.25, **market: Any) -> list[tuple[float, Play, Outcome]]:
+        """Return each scenario's probability, game and outcome."""
+        if self.quick:
+            market |= {"temperature_scenarios": [], "gap": max(market.get("gap", 0), 5e-3)}
+        written = inputs.microgrid(self.day, self.houses, tank_share, **market)
+        simulation = Simulation(read_scenario(Document(written)))
+        window = simulation.scenario.time.window(0)
+        for participant in simulation.participants:
+            participant.prepare(window)
+        return list(simulation.operator.outlook(window, simulation.participants))
+
+
+def run(data: Path | None, quick: bool, progress: Progress) -> StudyResults:
+    """Run all cases, or with `quick` a fifth of the houses, one temperature and a short sweep."""
+    grid = Microgrid(inputs.february_day(data), 20 if quick else 100, quick)
+    sweep = list(product(_TANKS, (0, 30, 100) if quick else range(0, 101, 10)))
+    tables, total = {}, len(_CASES) + len(sweep)
+    rows = []
+    for done, (case, market) in enumerate(_CASES.items()):
+        progress(case, done, total)
+        games = grid.games(**market)
+        rows.append(_by_scenario(games).assign(case=case))
+        if case == _CASE_II:
+            gains = rows[0]["leader_objective"] - rows[-1]["leader_objective"]
+            _, play, outcome = games[int(gains.argmax())]
+            tables["balance"] = records.balance_table(play, outcome)
+            tables["bonuses"] = records.bonus_table(play, outcome)
+    tables["scenarios"] = pd.concat(rows, ignore_index=True)
+    tables["cases"] = _expected(tables["scenarios"], ["case"])
+    rows = []
+    for done, (tank_share, percent) in enumerate(sweep, len(_CASES)):
+        progress(f"tank of {tank_share:.0%} of a day, change of {percent} %", done, total)
+        terms = {"electric": {"change_limit_share": percent / 100}}
+        games = grid.games(tank_share, method="single_level", gap=_SWEEP_GAP, terms_by_agent=terms)
+        rows.append(_by_scenario(games).assign(tank_share=tank_share, change_percent=percent))
+    tables["sweep"] = _expected(pd.concat(rows), ["tank_share", "change_percent"])
+    sizes = f"There are {grid.houses} houses and {len(rows[0])} weather scenarios."
+    notes = [sizes, *inputs.ASSUMPTIONS]
+    return StudyResults(
+        "wind-bonus", SOURCE, grid.day.origin, _figures(tables), notes, tables, sections(tables)
+    )
+
+
+def _by_scenario(games: list[tuple[float, Play, Outcome]]) -> pd.DataFrame:
+    rows = []
+    for number, (probability, play, outcome) in enumerate(games, 1):
+        paid, balance = records.payment_table(play, outcome), records.balance_table(play, outcome)
+        net_costs = paid["net_cost"].groupby(paid["agent"].str.partition("[")[0]).sum()
+        rows.append(
+            {"scenario": number, "probability": probability}
+            | {
+                "wind_kwh": balance["wind_kw"].sum(),
+                "demand_kwh": balance["electricity_demand_kw"].sum(),
+            }
+            | records.figures(play, outcome)
+            | net_costs.add_prefix("net_cost_").to_dict()
+            | records.proof(outcome)
+        )
+    return pd.DataFrame(rows)
+
+
+def _expected(scenarios: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """Return the expected figures, and the worst scenario's proof."""
+    table = scenarios.set_index(keys)
+    weighted = table.drop(columns=["scenario", "probability", *_WORST])
+    sums = weighted.mul(table["probability"].to_numpy(), axis=0).groupby(keys, sort=False).sum()
+    return sums.join(table[_WORST].groupby(keys).max()).reset_index()
+
+
+def _figures(tables: dict[str, pd.DataFrame]) -> dict[str, Figure]:
+    cases = tables["cases"].set_index("case").to_dict("index")
+    sweep = tables["sweep"].set_index(["tank_share", "change_percent"]).to_dict("index")
+
+    def reductions(row: dict[Any, Any], suffix: str, count: int) -> dict[str, float]:
+        return {
+            name + suffix: 100 * (1 - row[column] / cases[_CASE_I][column])
+            for name, column in list(_REDUCTIONS.items())[:count]
+        }
+
+    objectives = tables["scenarios"].pivot(
+        index="scenario", columns="case", values="leader_objective"
+    )
+    exact = cases[_CASE_II]["leader_objective"]
+    values = reductions(cases[_CASE_II], "", 4) | {
+        "rounds_excess_percent": 100 * (cases[_ROUNDS]["leader_objective"] / exact - 1),
+        "rounds_excess_percent_worst_scenario": 100
+        * (objectives[_ROUNDS] / objectives[_CASE_II] - 1).max(),
+        "most_rounds": cases[_ROUNDS]["rounds"],
+        "single_level_gap_percent": 100 * cases[_CASE_II]["gap"],
+        "largest_follower_regret": max(row["max_regret"] for row in cases.values()),
+        "uniform_excess_percent": 100 * (cases[_UNIFORM]["leader_objective"] / exact - 1),
+    }
+    values |= {f"{column}_case_i": cases[_CASE_I][column] for column in _REDUCTIONS.values()}
+    values |= reductions(cases[_DIRECT], "_direct_control", 1)
+    values |= reductions(sweep[_TANKS[0], 0], "_no_change", 2)
+    values |= reductions(sweep[_TANKS[0], 100], "_full_change", 3)
+    values["imbalance_kwh_full_change"] = sweep[_TANKS[0], 100]["imbalance_kwh"]
+    values["imbalance_kwh_full_change_doubled_tank"] = sweep[_TANKS[1], 100]["imbalance_kwh"]
+    return {name: Figure(value, _PUBLISHED.get(name)) for name, value in values.items()}
