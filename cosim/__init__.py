@@ -34,8 +34,12 @@ if TYPE_CHECKING:
         InputError as InputError,
         SolverError as SolverError,
     )
+    from cosim.core.protocols import Signal as Signal
     from cosim.core.registry import register as register
+    from cosim.markets.clearing import Clearing as Clearing, prove as prove
+    from cosim.markets.operator import Mechanism as Mechanism, Operator as Operator
     from cosim.networks.formats import network_keys as network_keys
+    from cosim.optimization.bilevel import solve_bilevel as solve_bilevel
     from cosim.results.comparison import Comparison as Comparison
     from cosim.results.opening import open_results as open_results
     from cosim.results.results import Results as Results
@@ -61,8 +65,12 @@ _HOMES = {
         "sweep",
     ],
     "cosim.core.errors": ["CosimError", "InfeasibleError", "InputError", "SolverError"],
+    "cosim.core.protocols": ["Signal"],
     "cosim.core.registry": ["register"],
+    "cosim.markets.clearing": ["Clearing", "prove"],
+    "cosim.markets.operator": ["Mechanism", "Operator"],
     "cosim.networks.formats": ["network_keys"],
+    "cosim.optimization.bilevel": ["solve_bilevel"],
     "cosim.results.comparison": ["Comparison"],
     "cosim.results.opening": ["open_results"],
     "cosim.results.results": ["Results"],

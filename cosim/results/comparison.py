@@ -10,6 +10,7 @@ import pandas as pd
 
 from cosim.core.units import KWH_PER_MWH
 from cosim.results import files
+from cosim.results.displayed import Displayed
 from cosim.results.record import RESULT_FORMAT
 from cosim.results.results import Results
 from cosim.results.store import DayStore
@@ -25,7 +26,7 @@ _LOSSES = {
 
 
 @dataclass(frozen=True, eq=False)
-class Comparison:
+class Comparison(Displayed):
     """Runs by mechanism. The first is the baseline for gains and losses."""
 
     runs: dict[str, Results]

@@ -16,7 +16,7 @@ from cosim.results.comparison import Comparison
 from cosim.results.results import Results
 from cosim.results.study import StudyResults
 
-_MOST_ROWS_DRAWN = 100_000
+MOST_ROWS_DRAWN = 100_000
 
 
 def run_sections(results: Results) -> list[Section]:
@@ -28,7 +28,7 @@ def run_sections(results: Results) -> list[Section]:
 
 def run_report(results: Results) -> str:
     """Return the page of one run."""
-    summary, drawn = results.summary, results.abridged(_MOST_ROWS_DRAWN)
+    summary, drawn = results.summary, results.abridged(MOST_ROWS_DRAWN)
     sections = run_sections(drawn)
     notes = [f"Note: {note}." for note in summary["notes"]]
     if not summary["finished"]:
@@ -51,12 +51,17 @@ def run_report(results: Results) -> str:
 def comparison_report(comparison: Comparison) -> str:
     """Return the page that sets mechanisms side by side."""
     summary = next(iter(comparison.runs.values())).summary
-    notes = [f"{name} has no result. {why}" for name, why in comparison.failures.items()]
-    missed = {name: run for name, run in comparison.runs.items() if run.missed_gap}
-    notes += [f"{name}: {wording.verdict(run.summary)}" for name, run in missed.items()]
+    notes = comparison_notes(comparison)
     title = f"{summary['name']}: mechanisms compared"
     sections = comparison_sections.sections(comparison)
     return render_page(title, wording.setting(summary), sections, notes=notes)
+
+
+def comparison_notes(comparison: Comparison) -> list[str]:
+    """Return a sentence on each mechanism that has no result or missed its gap."""
+    notes = [f"{name} has no result. {why}" for name, why in comparison.failures.items()]
+    missed = {name: run for name, run in comparison.runs.items() if run.missed_gap}
+    return notes + [f"{name}: {wording.verdict(run.summary)}" for name, run in missed.items()]
 
 
 def study_report(study: StudyResults) -> str:

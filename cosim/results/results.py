@@ -9,6 +9,7 @@ from typing import Any, Self
 import pandas as pd
 
 from cosim.results import files
+from cosim.results.displayed import Displayed
 from cosim.results.record import RESULT_FORMAT, DayRecord, days_table, summarise
 from cosim.results.store import STORE, DayStore, StoredTables
 
@@ -72,7 +73,7 @@ class Tables(Mapping[str, pd.DataFrame]):
 
 
 @dataclass(frozen=True, eq=False)
-class Results:
+class Results(Displayed):
     """A run's summary and tidy tables. Those of a run with a folder are read from it on demand."""
 
     summary: dict[str, Any]

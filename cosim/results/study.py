@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
+from cosim.results.displayed import Displayed
 from cosim.results.files import (
     REPORT,
     claim_folder,
@@ -28,7 +29,7 @@ class Figure(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class StudyResults:
+class StudyResults(Displayed):
     """The outcome of one paper's experiments."""
 
     name: str

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from cosim.results import files
+from cosim.results.displayed import Displayed
 from cosim.results.record import RESULT_FORMAT
 from cosim.results.results import Results
 from cosim.results.store import DayStore
@@ -51,7 +52,7 @@ class Point(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Sweep:
+class Sweep(Displayed):
     """The same scenario for every combination of some values, and for one seed or several."""
 
     name: str

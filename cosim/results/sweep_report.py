@@ -21,7 +21,7 @@ def sweep_report(sweep: Sweep) -> str:
         notes[_MOST_NOTES:] = [f"sweep.csv lists {len(notes) - _MOST_NOTES} more like these."]
     shown = headline_table(sweep)
     caption = f"Money is in {sweep.currency}. sweep.csv has every run with all its figures."
-    sections = [*_charts(sweep), Section("Runs", caption, table=shown.head(_MOST_ROWS))]
+    sections = [*charts(sweep), Section("Runs", caption, table=shown.head(_MOST_ROWS))]
     over = ", ".join(sweep.varied) or "seeds"
     return render_page(
         f"{sweep.name}: sweep", f"{len(shown)} runs over {over}", sections, notes=notes
@@ -51,7 +51,8 @@ def _occurring(sweep: Sweep) -> list[str]:
     return [name for name in _FIGURES if name in sweep.table and sweep.table[name].any()]
 
 
-def _charts(sweep: Sweep) -> Iterator[Section]:
+def charts(sweep: Sweep) -> Iterator[Section]:
+    """Yield each headline figure against the key that has the most values."""
     keys = [key for key in sweep.varied if key != "seed"]
     numeric = [key for key in keys if sweep.table[key].dtype.kind in "if"]
     along = max(numeric or keys or ["seed"], key=lambda key: sweep.table[key].nunique())

@@ -13,6 +13,7 @@ from cosim.core.errors import suggest
 from cosim.core.registry import registered
 from cosim.core.spec import Spec
 from cosim.markets.operator import Mechanism
+from cosim.results.displayed import Displayed
 from cosim.series.conversion import with_written_units
 from cosim.series.series import Series, SeriesContext
 from cosim.simulation.document import Document, Location
@@ -66,7 +67,7 @@ class Member(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Scenario:
+class Scenario(Displayed):
     """Everything that a run needs, checked and with populations drawn. Running never changes it."""
 
     name: str
