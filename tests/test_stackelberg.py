@@ -188,6 +188,14 @@ def test_the_aggregator_is_also_an_ordinary_participant(mechanism):
     assert values(run, "leader", "running").max() == pytest.approx(1)
 
 
+@pytest.mark.slow
+def test_on_off_bids_beside_a_rising_cost_curve_are_not_called_infeasible():
+    run = cosim.run(
+        village(PLANT, market={"mechanism": "lagrangian", "gap": 0.05, "max_rounds": 8})
+    )
+    assert run.summary["balance_residual_kw"] < 1e-3
+
+
 @pytest.mark.parametrize(
     ("written", "message"),
     [

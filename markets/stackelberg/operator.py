@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from cosim.core.clock import Window
-from cosim.core.ledger import OUTSIDE, Ledger
+from cosim.core.ledger import Ledger
 from cosim.core.protocols import Trader
 from cosim.markets.clearing import Clearing, Proof
 from cosim.markets.operator import Operator
@@ -60,14 +60,5 @@ class BonusOperator(Operator[Stackelberg]):
     def settle(
         self, window: Window, traders: Sequence[Trader], clearing: Clearing, ledger: Ledger
     ) -> None:
-        """Customers pay their retailer. The aggregator pays bonuses and the plants it runs."""
-        play, leader = self._play, self._play.organiser
-        for customer in play.customers:
-            for carrier, amount in records.energy_cost(play, customer).items():
-                ledger.pay(customer.name, OUTSIDE, amount, carrier)
-        for plant in (each for each in play.plants if each is not leader):
-            ledger.pay(leader.name, plant.name, leader.running_cost(plant), "running costs")
-        for deal in self._outcome.deals:
-            parts = {"bonus": deal.bonus.sum(), "refund": deal.refund, "top-up": deal.top_up}
-            for reason, amount in parts.items():
-                ledger.pay(leader.name, deal.follower.name, amount, reason)
+        """Book the game that was carried out."""
+        records.book_payments(self._play, self._outcome, ledger)

@@ -1,9 +1,10 @@
-"""A played game as tables and figures. All cover the committed steps only."""
+"""A played game as payments, tables and figures. All cover the committed steps only."""
 
 import numpy as np
 import pandas as pd
 
 from cosim.core.arrays import Floats
+from cosim.core.ledger import OUTSIDE, Ledger
 from cosim.core.protocols import ELECTRICITY, HEAT, Trader, money_per_kw
 from cosim.markets.stackelberg.game import Outcome
 from cosim.markets.stackelberg.play import Play
@@ -17,6 +18,20 @@ def energy_cost(play: Play, customer: Trader) -> dict[str, float]:
     for bus, amount in zip(customer.buses, amounts.tolist(), strict=True):
         costs[bus.carrier] = costs.get(bus.carrier, 0.0) + amount
     return costs
+
+
+def book_payments(play: Play, outcome: Outcome, ledger: Ledger) -> None:
+    """Customers pay their retailer. The aggregator pays bonuses and the plants it runs."""
+    leader = play.organiser
+    for customer in play.customers:
+        for carrier, amount in energy_cost(play, customer).items():
+            ledger.pay(customer.name, OUTSIDE, amount, carrier)
+    for plant in (each for each in play.plants if each is not leader):
+        ledger.pay(leader.name, plant.name, leader.running_cost(plant), "running costs")
+    for deal in outcome.deals:
+        parts = {"bonus": deal.bonus.sum(), "refund": deal.refund, "top-up": deal.top_up}
+        for reason, amount in parts.items():
+            ledger.pay(leader.name, deal.follower.name, amount, reason)
 
 
 def balance_table(play: Play, outcome: Outcome) -> pd.DataFrame:
