@@ -43,6 +43,11 @@ class Household(AgentType):
     def _parts_fit(self) -> Self:
         for name in self.extras.keys() & type(self).model_fields.keys():
             raise ValueError(f"the name '{name}' under extras is taken. Choose another")
+        if self.heat_pump and self.building:
+            # The heat pump works at the building's temperatures, unless it is given its own.
+            given = {"outdoor_c": self.building.outdoor_c, "indoor_c": self.building.set_point_c}
+            unset = {key: given[key] for key in given.keys() - self.heat_pump.model_fields_set}
+            vars(self)["heat_pump"] = self.heat_pump.model_copy(update=unset)
         if not self.devices():
             raise ValueError("has no device. Add base_load, car, heat_pump or another")
         if not self.extras and self.heat_pump and not self.building:
@@ -50,13 +55,9 @@ class Household(AgentType):
         return self
 
     def devices(self) -> Mapping[str, Device]:
-        """Return the devices that it has. The heat pump works at the building's temperatures."""
+        """Return the devices that it has."""
         parts = {name: value for name, value in vars(self).items() if isinstance(value, Device)}
-        if self.heat_pump and self.building:
-            given = {"outdoor_c": self.building.outdoor_c, "indoor_c": self.building.set_point_c}
-            unset = {key: given[key] for key in given.keys() - self.heat_pump.model_fields_set}
-            parts["heat_pump"] = self.heat_pump.model_copy(update=unset)
-        elif not self.extras and not self._names_heat_node():
+        if not ((self.heat_pump and self.building) or self.extras or self._names_heat_node()):
             # A population gives heat pumps to a share of its homes. The others burn fuel, which
             # lies outside the market.
             parts = {name: parts[name] for name in parts if name not in ("building", "tank")}

@@ -1,10 +1,10 @@
 """A building with two heat capacities, indoor air and fabric, and a comfort band."""
 
+import math
 from typing import Annotated, Any
 
 import numpy as np
 import pyomo.environ as pyo
-from scipy.linalg import expm
 
 from cosim.agents.devices.device import Block, Device, Inputs, Ports, State, previous
 from cosim.core.arrays import Floats
@@ -72,16 +72,16 @@ class Building(Device):
 
     def step_response(self, step_hours: float) -> Floats:
         """Return the 2 by 4 matrix from air, fabric, outdoors and kW of heat to the next two."""
-        coupling, air, fabric = (
-            self.coupling_w_per_m2_k,
-            self.air_loss_w_per_m2_k,
-            self.fabric_loss_w_per_m2_k,
-        )
-        rates = np.zeros((4, 4))
-        rates[0] = [-coupling - air, coupling, air, WATTS_PER_KW / self.floor_area_m2]
-        rates[1] = [coupling, -coupling - fabric, fabric, 0]
-        rates[:2] /= [[self.air_capacity_wh_per_m2_k], [self.fabric_capacity_wh_per_m2_k]]
-        return np.asarray(expm(rates * step_hours)[:2], dtype=float)
+        coupling = self.coupling_w_per_m2_k
+        air, fabric = self.air_loss_w_per_m2_k, self.fabric_loss_w_per_m2_k
+        air_wh, fabric_wh = self.air_capacity_wh_per_m2_k, self.fabric_capacity_wh_per_m2_k
+        rates = (-coupling - air) / air_wh, coupling / air_wh, coupling / fabric_wh
+        kept, gained = _exact_step(*rates, (-coupling - fabric) / fabric_wh, step_hours)
+        drives = [
+            [air / air_wh, WATTS_PER_KW / self.floor_area_m2 / air_wh],
+            [fabric / fabric_wh, 0],
+        ]
+        return np.concatenate([kept, gained @ drives], axis=1)
 
     def inputs(self, window: Window, state: State) -> Inputs:
         """Work out the step response, what weather and gains add, and the comfort band."""
@@ -144,6 +144,25 @@ class Building(Device):
             + self.fabric_capacity_wh_per_m2_k * state["fabric_c"]
         )
         return {HEAT: held_wh_per_m2 * self.floor_area_m2 / WATTS_PER_KW}
+
+
+def _exact_step(a: float, b: float, c: float, d: float, hours: float) -> Floats:
+    """Return exp(A·hours) and its integral over the step, for A = [[a, b], [c, d]].
+
+    A has two distinct negative eigenvalues, so Sylvester's formula gives both, in a fraction of the
+    time that a general matrix exponential takes.
+    """
+    fast = (a + d) / 2 - math.sqrt((a - d) ** 2 / 4 + b * c)
+    slow = min((a * d - b * c) / fast, -1e-300)
+    matrices = []
+    for at_fast, at_slow in (
+        (math.exp(fast * hours), math.exp(slow * hours)),
+        (math.expm1(fast * hours) / fast, math.expm1(slow * hours) / slow),
+    ):
+        slope = (at_slow - at_fast) / (slow - fast)
+        base = at_slow - slope * slow
+        matrices.append([[base + slope * a, slope * b], [slope * c, base + slope * d]])
+    return np.array(matrices)
 
 
 def _add_discomfort(block: Block) -> list[Any]:
