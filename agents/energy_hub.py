@@ -24,7 +24,7 @@ from cosim.core.spec import Number, Spec
 from cosim.series.series import Series, Within
 
 
-class Terms(Spec):
+class TradingTerms(Spec):
     """How much a hub may trade of one carrier, and the caps on its prices when it sets them."""
 
     sell_kw: Annotated[Series, Within(0)] = Series.constant(0)
@@ -76,9 +76,9 @@ class Terms(Spec):
 class EnergyHub(AgentType):
     """A hub. It bids its true costs, except under the mechanism `strategic`."""
 
-    electricity: Terms | None = None
+    electricity: TradingTerms | None = None
     """Its terms in the electricity market."""
-    heat: Terms | None = None
+    heat: TradingTerms | None = None
     """Its terms in the heat market."""
     chp: CombinedHeatAndPower | None = None
     """A combined heat and power unit."""
@@ -107,7 +107,7 @@ class EnergyHub(AgentType):
             raise ValueError("has no device. Add chp, heat_pump, battery or another")
         return self
 
-    def terms(self) -> dict[str, Terms]:
+    def terms(self) -> dict[str, TradingTerms]:
         """Return its terms by carrier."""
         given = {ELECTRICITY: self.electricity, HEAT: self.heat}
         return {carrier: terms for carrier, terms in given.items() if terms}

@@ -158,7 +158,8 @@ def test_a_full_line_splits_the_price_and_earns_the_rent(mechanism):
     market = {"mechanism": mechanism}
     results = cosim.run(scenario(*agents, load(500, "b"), market=market, step_minutes=30))
     assert first_prices(results) == pytest.approx({"a": 40, "b": 100, "feeder": 100})
-    rent = results.tables["ledger"].query("payee == 'feeder'")
+    rent = results.tables["ledger"].query("reason == 'electricity congestion rent'")
+    assert set(rent.payee) == {"feeder"}
     assert rent.amount.sum() == pytest.approx(24 * 0.3 * 60)
 
 

@@ -11,6 +11,9 @@ from cosim.core.clock import Window
 from cosim.core.protocols import Bus
 from cosim.markets.strategic import Search, clear_bids, deliver, kkt_bids, strategic_bids
 from cosim.markets.strategic.residual import ResidualDemand
+from cosim.results.report import run_sections
+from cosim.results.sections.networks import node_values
+from cosim.results.wording import verdict
 from helpers import BATTERY, TOWN, grid, scenario, values
 
 STRATEGIC = {"mechanism": "strategic", "price_levels": 11}
@@ -182,6 +185,9 @@ def test_the_bundled_comparison_shows_who_pays_for_market_power():
     strategic = comparison.runs["strategic"]
     assert strategic.summary["proven"]
     assert strategic.tables["hubs"].reclearing_difference_kw.max() < 1e-3
+    titles = {section.title for section in run_sections(strategic)}
+    assert {"Bids for heat", "Network feeder", "Network pipes"} <= titles
+    assert list(node_values(strategic, "feeder")["Voltage, p.u."].shape) == [24, 33]
 
 
 def test_those_who_link_steps_keep_their_plans_from_the_price_rounds():
@@ -191,6 +197,26 @@ def test_those_who_link_steps_keep_their_plans_from_the_price_rounds():
     assert np.abs(planned_kw).max() > 1
     assert values(strategic, "store", "electricity_kw") == pytest.approx(planned_kw)
     assert strategic.summary["balance_residual_kw"] < 1e-6
+
+
+def test_a_rival_with_a_store_and_two_markets_still_competes_with_its_boiler():
+    rival = {
+        "name": "company",
+        "type": "energy_hub",
+        "strategic": False,
+        "electricity": {"sell_kw": 100},
+        "heat": {"sell_kw": 200},
+        "chp": {"fuel_kw": 40, "fuel_price_per_mwh": 20},
+        "boiler": {"capacity_kw": 100, "fuel_price_per_mwh": 40},
+        "heat_store": {"capacity_kwh": 50, "power_kw": 10, "charge_efficiency": 0.9},
+    }
+    hub = {"name": "hub", "type": "energy_hub", "heat": {"sell_kw": 100, "highest_per_mwh": 100}}
+    hub["boiler"] = {"capacity_kw": 100, "fuel_price_per_mwh": 10}
+    results = cosim.run(scenario(load(70, "heat"), grid(80), rival, hub, market=STRATEGIC))
+    # The company's CHP unit gives 20 kW. Were its boiler frozen too, the hub would ask for 100.
+    assert set(results.tables["hub_bids"].price_per_mwh) == {40}
+    assert results.bills.bill["hub"] == pytest.approx(-24 * 0.05 * 30)
+    assert results.summary["balance_residual_kw"] < 1e-6
 
 
 def test_two_large_hubs_undercut_each_other_down_to_cost():
@@ -208,6 +234,7 @@ def test_two_small_hubs_cycle_and_the_run_says_so():
     results = cosim.run(scenario(*agents, market=STRATEGIC))
     assert set(results.tables["hubs"].ending) == {"cycling"}
     assert not results.summary["proven"]
+    assert "on 1 of 1 days the hubs' bids cycled" in verdict(results.summary)
     assert results.summary["max_regret"] > 1
     assert results.summary["balance_residual_kw"] < 1e-6
 

@@ -1,6 +1,7 @@
 """Find the buses at which a scenario's participants trade, before anything is compiled."""
 
 from collections.abc import Hashable, Iterable, Iterator
+from typing import Any
 
 import pyomo.environ as pyo
 
@@ -27,8 +28,16 @@ def connections(specs: Iterable[AgentType], window: Window) -> Iterator[tuple[st
                 for name, each in devices.items()
             }
             sizes = (window.steps, window.step_hours)
-            ports = list(assemble(pyo.ConcreteModel(), inputs, kind[0], *sizes).demand_kw)
+            demand_kw = assemble(pyo.ConcreteModel(), inputs, kind[0], *sizes).demand_kw
+            ports = [port for port, terms in demand_kw.items() if not _is_placeholder(port, terms)]
             # A port that names its own node holds for this participant alone.
-            if not any(isinstance(port, Bus) for port in ports):
+            if not any(isinstance(port, Bus) for port in demand_kw):
                 known[kind] = ports
         yield from ((spec.name, spec.bus(port)) for port in ports)
+
+
+def _is_placeholder(port: Port, terms: list[Any]) -> bool:
+    """An aggregator holds an idle port until the run connects it where its members are."""
+    return isinstance(port, Bus) and all(
+        pyo.is_fixed(each) and not pyo.value(each) for each in terms
+    )

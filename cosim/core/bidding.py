@@ -20,6 +20,8 @@ class Bid:
     sign: int
     price_per_mwh: Floats
     quantity_kw: Floats
+    firm: bool = False
+    """Whether it is a contract, which must be awarded in full."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Iterator, Mapping
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import ParseError
@@ -11,7 +12,9 @@ import networkx as nx
 import pandas as pd
 
 from cosim.core.errors import InputError
+from cosim.core.limits import TABLE_BYTES
 from cosim.core.spec import Spec
+from cosim.core.text import decode, read_bytes
 from cosim.networks.feeder import FeederNode, Line
 from cosim.networks.heat import HeatNode, Pipe
 
@@ -42,20 +45,30 @@ def read_network(path: Path) -> Keys:
             f"{path} must be a .graphml file or a pandapower .json file. Tables go under the "
             "keys nodes and lines or pipes"
         )
+    data = read_bytes(path, TABLE_BYTES)
     try:
-        return network_keys(nx.read_graphml(path) if suffix == ".graphml" else _stored_net(path))
+        return network_keys(
+            nx.read_graphml(BytesIO(data))
+            if suffix == ".graphml"
+            else _stored_net(decode(data, str(path))[0])
+        )
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}. Check the path") from None
-    except (ParseError, nx.NetworkXError, ValueError, KeyError, TypeError, AttributeError) as error:
+    except (
+        ParseError,
+        nx.NetworkXError,
+        ValueError,
+        LookupError,
+        TypeError,
+        AttributeError,
+    ) as error:
         kind = "GraphML" if suffix == ".graphml" else "a pandapower net"
         raise InputError(f"{path} is not {kind} ({error!r}). Export it again") from None
 
 
-def _stored_net(path: Path) -> dict[str, pd.DataFrame]:
+def _stored_net(text: str) -> dict[str, pd.DataFrame]:
     """Read the tables alone. pandapower's own reader imports whatever module the file names."""
-    stored = json.loads(path.read_text(encoding="utf-8"))["_object"]
+    stored = json.loads(text)["_object"]
     return {
         name: pd.DataFrame(**json.loads(stored[name]["_object"]))
         for name in ("bus", "line", "trafo", "trafo3w", "impedance", "switch", "load", "ext_grid")

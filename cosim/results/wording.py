@@ -15,6 +15,10 @@ COMPARISON_HEADERS = {
     "discomfort_kelvin_hours": "Discomfort, K·h",
     "max_regret": "Largest regret",
 }
+_HUB_ENDINGS = {
+    "days_cycling": "cycled",
+    "days_unsettled": "did not settle within market.max_passes",
+}
 
 
 def number(value: Any) -> str:
@@ -43,6 +47,17 @@ def header(column: object) -> str:
 def verdict(summary: Mapping[str, Any]) -> str:
     """Say in one sentence what is proven about a run."""
     gap, target = number(summary["gap"]), summary["target_gap"]
+    for key, ending in _HUB_ENDINGS.items():
+        if days := summary.get(key):
+            return (
+                f"No equilibrium: on {days:g} of {summary['days']} days the hubs' bids {ending}, "
+                f"so they contracted in turn. The relative gap is up to {gap}."
+            )
+    if summary["proven"] and _HUB_ENDINGS.keys() <= summary.keys():
+        return (
+            f"Proven: every hub's profit, and the cost of every other stage, is within {gap} of "
+            f"its bound (asked: {target:g})."
+        )
     if summary["proven"]:
         return f"Proven: every window's cost is within {gap} of its bound (asked: {target:g})."
     if target is None:

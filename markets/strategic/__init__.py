@@ -1,6 +1,7 @@
 """Pay-as-bid markets for electricity and heat, and hubs that anticipate how they will clear."""
 
 from cosim.markets.strategic.auction import Outcome, clear_bids
+from cosim.markets.strategic.held import held
 from cosim.markets.strategic.kkt import kkt_bids
 from cosim.markets.strategic.reduction import strategic_bids
 from cosim.markets.strategic.response import Response, Search, deliver
@@ -13,6 +14,7 @@ __all__ = [
     "clear_bids",
     "deliver",
     "frozen",
+    "held",
     "kkt_bids",
     "simple_bid",
     "strategic_bids",

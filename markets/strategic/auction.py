@@ -11,18 +11,18 @@ from cosim.core.bidding import Bid
 from cosim.core.clock import Window
 from cosim.core.errors import SolverError
 from cosim.core.program import Program
-from cosim.core.protocols import Bus, Offer
+from cosim.core.protocols import Bus, Offer, Prices
 from cosim.markets.book import OfferBook
+from cosim.markets.dispatch import prices_nearest
 from cosim.markets.strategic.rivals import TIE_MARGIN_PER_MWH, bid_offer, market_of, offers_in
 from cosim.optimization.solution import NoSolutionError, Solution
-from cosim.optimization.solve import solve, solve_with_duals
+from cosim.optimization.solve import solve
 
 Bids = Mapping[str, Sequence[Bid]]
 """Each hub's bids, by its name. Of two hubs at one price, the first is awarded first."""
 
-# As shares of the largest quantity bid: how far limits are widened to find prices, and within
-# what distance of its limit an award may be a full one that the solver left a little short.
-_WIDENING, _NEARLY_FULL = 1e-5, 1e-3
+# Within this share of the largest bid, an award may be a full one that the solver left short.
+_NEARLY_FULL = 1e-3
 _SAME_COST = 1e-7
 
 
@@ -59,19 +59,23 @@ def markets_among(rivals: Sequence[Offer], bids: Bids) -> list[str]:
 
 
 def clear_bids(
-    window: Window, rivals: Sequence[Offer], bids: Bids, *, firm: bool = False
+    window: Window, rivals: Sequence[Offer], bids: Bids, reference: Prices | None = None
 ) -> Outcome:
-    """Clear every market. `firm` bids are contracts, which must be awarded in full."""
+    """Clear every market. Of several prices that clear, those nearest to `reference` are set."""
     outcome = Outcome()
     for market in markets_among(rivals, bids):
-        outcome |= clear_market(window, market, rivals, bids, firm=firm)
+        outcome |= clear_market(window, market, rivals, bids, reference)
     return outcome
 
 
 def clear_market(
-    window: Window, market: str, rivals: Sequence[Offer], bids: Bids, *, firm: bool = False
+    window: Window, market: str, rivals: Sequence[Offer], bids: Bids, reference: Prices | None
 ) -> Outcome:
-    """Clear one market, knowing nothing of the hubs but their bids."""
+    """Clear one market, knowing nothing of the hubs but their bids.
+
+    A hub that bids just what the market cannot do without leaves prices unbounded above, so with
+    no `reference` they are the nearest to zero.
+    """
     numbers, offers = offers_in(market, rivals)
     favour = margins(list(bids))
     placed = {
@@ -82,44 +86,27 @@ def clear_market(
     }
     offers += placed.values()
     book = OfferBook(window, [bus for offer in offers for bus in offer.buses], offers)
-    program = book.balanced()
+    program, nothing = book.balanced(), np.zeros(book.size)
     is_award = np.arange(program.size) >= program.size - len(placed) * window.steps
-    if firm:
-        program = replace(program, lower=np.where(is_award, program.upper, program.lower))
     try:
-        plan, duals = _dispatch(program, np.where(is_award, program.upper, 0.0))
+        plan = _rounded_up(program, solve(program), np.where(is_award, program.upper, 0.0))
+        prices = prices_nearest(book, nothing, book.vector(reference) if reference else nothing)
     except NoSolutionError:
         raise book.explain() from None
     except SolverError as error:
         raise SolverError(f"The {market} market on {window.day} was not solved: {error}.") from None
     parts = book.split(plan)
     return Outcome(
-        book.by_bus(book.prices_of(duals[-book.size :])),
+        book.by_bus(prices),
         dict(zip(numbers, parts, strict=False)),
         dict(zip(placed, parts[len(parts) - len(placed) :], strict=True)),
     )
 
 
-def _dispatch(program: Program, bid_kw: Floats) -> tuple[Floats, Floats]:
-    """Return the cheapest plan, and duals that price a market as if hubs bid a little more.
-
-    A hub that bids just what the market cannot do without would leave prices unbounded.
-    """
-    scale_kw = bid_kw.max(initial=0.0)
-    wide = solve_with_duals(
-        replace(program, upper=program.upper + _WIDENING * scale_kw * (bid_kw > 0))
-    )
-    assert wide.duals is not None
-    if not scale_kw:
-        return wide.plan, wide.duals
-    exact = solve(program)
-    return _rounded_up(program, exact, bid_kw), wide.duals
-
-
 def _rounded_up(program: Program, best: Solution, bid_kw: Floats) -> Floats:
     """Award bids in full that are nearly so, if that is shown to cost no more."""
     short_kw = np.where(bid_kw > 0, bid_kw - best.plan, np.inf)
-    nearly = short_kw < _NEARLY_FULL * bid_kw.max()
+    nearly = short_kw < _NEARLY_FULL * bid_kw.max(initial=0.0)
     if not short_kw[nearly].any():
         return best.plan
     with suppress(NoSolutionError, SolverError):

@@ -15,7 +15,7 @@ from cosim.core.protocols import Offer
 from cosim.markets.book import OfferBook
 from cosim.markets.strategic.auction import Bids, clear_bids, margins
 from cosim.markets.strategic.response import Method, Response, Search, deliver
-from cosim.markets.strategic.rivals import bid_offer, fixed_offer
+from cosim.markets.strategic.rivals import bid_offer
 from cosim.optimization.solution import NoSolutionError
 from cosim.optimization.solve import solve
 
@@ -54,10 +54,8 @@ class Game:
         """Let each hub respond in turn, starting from the competitive quantities."""
         if len(self._strategies) < 2:
             best = {hub.name: self._respond(hub, {}) for hub in self._strategies}
-            bounds = {name: each.bound for name, each in best.items()}
-            return Play(
-                "equilibrium", {n: each.bids for n, each in best.items()}, bounds, len(best)
-            )
+            alone = {name: each.bound for name, each in best.items()}
+            return Play("equilibrium", {n: each.bids for n, each in best.items()}, alone, len(best))
         # Half the gap goes to each search, and half to the gain that is too small to move for.
         self._search = replace(self._search, gap=self._search.gap / 2)
         start = self._competitive()
@@ -82,11 +80,9 @@ class Game:
             "cycling" if passes and _returns(passes) else "unsettled", start, turn
         )
 
-    def _respond(self, hub: Strategy, bids: Bids, *, firm: bool = False) -> Response:
+    def _respond(self, hub: Strategy, bids: Bids) -> Response:
         others = [
-            fixed_offer([bid.bus], -bid.sign * bid.quantity_kw)
-            if firm
-            else bid_offer(self._window, bid, self._margins[name])
+            bid_offer(self._window, bid, self._margins[name])
             for name, own in bids.items()
             for bid in own
             if name != hub.name
@@ -121,12 +117,16 @@ class Game:
 
     def _contracts(self, ending: Ending, start: Bids, turns: int) -> Play:
         """Let each hub bid once for what the others' quantities leave, which all can deliver."""
-        bids, bounds = dict(start), {}
+        bids = {name: _firm(own) for name, own in start.items()}
         for hub in self._strategies:
-            bids[hub.name] = self._respond(hub, bids, firm=True).bids
-        for hub in self._strategies:
-            bounds[hub.name] = self._respond(hub, bids).bound
+            bids[hub.name] = _firm(self._respond(hub, bids).bids)
+        open_bids = {name: [replace(bid, firm=False) for bid in own] for name, own in bids.items()}
+        bounds = {hub.name: self._respond(hub, open_bids).bound for hub in self._strategies}
         return Play(ending, bids, bounds, turns)
+
+
+def _firm(bids: Sequence[Bid]) -> list[Bid]:
+    return [replace(bid, firm=True) for bid in bids]
 
 
 def _surest(hub: Strategy, sold_kw: Floats) -> list[Bid]:

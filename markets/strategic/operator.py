@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 from cosim.core.bidding import Strategist, Strategy
 from cosim.core.clock import Window
 from cosim.core.ledger import MARKET, Ledger
-from cosim.core.protocols import Offer, Trader
+from cosim.core.protocols import Offer, Prices, Trader, of_kind
 from cosim.core.registry import register
 from cosim.core.spec import Count, Positive
 from cosim.markets.clearing import DAY_AHEAD, Clearing, prove
@@ -19,11 +19,12 @@ from cosim.markets.lagrangian.operator import RoundsOperator
 from cosim.markets.lagrangian.settings import RoundSettings
 from cosim.markets.strategic.auction import Bids, Outcome, clear_market, markets_among
 from cosim.markets.strategic.game import Game
+from cosim.markets.strategic.held import held
 from cosim.markets.strategic.kkt import bits_for, kkt_bids
 from cosim.markets.strategic.records import HubDay, tables
 from cosim.markets.strategic.reduction import strategic_bids
 from cosim.markets.strategic.response import Search, deliver
-from cosim.markets.strategic.rivals import frozen, simple_bid
+from cosim.markets.strategic.rivals import simple_bid
 
 
 @register("strategic")
@@ -64,9 +65,11 @@ class MarketOperator(mesa.Agent):  # type: ignore[misc]
         super().__init__(model)
         self.market = market
 
-    def clear(self, window: Window, rivals: Sequence[Offer], bids: Bids, firm: bool) -> Outcome:
+    def clear(
+        self, window: Window, rivals: Sequence[Offer], bids: Bids, planned: Prices | None
+    ) -> Outcome:
         """Serve the demand at least cost."""
-        return clear_market(window, self.market, rivals, bids, firm=firm)
+        return clear_market(window, self.market, rivals, bids, planned)
 
 
 class Exchange(RoundsOperator):
@@ -85,15 +88,17 @@ class Exchange(RoundsOperator):
         others = [trader for trader in traders if trader.name not in hubs]
         offers = [simple_bid(trader) for trader in others]
         before = super().clear(window, traders) if None in offers else None
-        rivals = [offer or frozen(trader) for trader, offer in zip(others, offers, strict=True)]
+        planned = before.prices[DAY_AHEAD] if before else None
+        parts = [(bid, None) if bid else held(t) for t, bid in zip(others, offers, strict=True)]
+        free = {trader: offer for trader, (offer, _) in zip(others, parts, strict=True) if offer}
+        rivals = [*free.values(), *(fixed for _, fixed in parts if fixed)]
         settings = self.settings
         search = Search(settings.price_levels, 0.98 * settings.gap, settings.time_limit_seconds)
         method = kkt_bids if settings.method == "kkt" else strategic_bids
         play = Game(window, list(hubs.values()), rivals, method, search).play(settings.max_passes)
-        outcome = self._clear_markets(window, rivals, play.bids, play.ending != "equilibrium")
-        for number, trader in enumerate(others):
-            if offers[number]:
-                trader.accept(outcome.plans.get(number, np.zeros(0)))
+        outcome = self._clear_markets(window, rivals, play.bids, planned)
+        for number, trader in enumerate(free):
+            trader.accept(outcome.plans.get(number, np.zeros(0)))
         self._hub_days = []
         for trader in (each for each in traders if each.name in hubs):
             name = trader.name
@@ -106,7 +111,7 @@ class Exchange(RoundsOperator):
         regrets += [trader.regret(outcome.prices) for trader in others]
         gaps = [before.proof.gap if before else 0.0, *(each.gap for each in self._hub_days)]
         return Clearing(
-            {DAY_AHEAD: outcome.prices} | ({"planned": before.prices[DAY_AHEAD]} if before else {}),
+            {DAY_AHEAD: outcome.prices} | ({"planned": planned} if planned else {}),
             replace(proof, gap=max(gaps), max_regret=max(regrets)),
             before.rounds if before else (),
             tables(window, self._hub_days, play),
@@ -124,19 +129,16 @@ class Exchange(RoundsOperator):
                 ledger.pay(MARKET, hub.name, amount, reason)
 
     def _clear_markets(
-        self, window: Window, rivals: Sequence[Offer], bids: Bids, firm: bool
+        self, window: Window, rivals: Sequence[Offer], bids: Bids, planned: Prices | None
     ) -> Outcome:
         outcome = Outcome()
         for market in markets_among(rivals, bids):
             if market not in self.operators:
                 self.operators[market] = MarketOperator(self.model, market)
-            outcome |= self.operators[market].clear(window, rivals, bids, firm)
+            outcome |= self.operators[market].clear(window, rivals, bids, planned)
         return outcome
 
 
 def _strategies(traders: Sequence[Trader]) -> dict[str, Strategy]:
-    # Checking a protocol is slow, so it is done once for each class and not for each trader.
-    samples = {type(trader): trader for trader in traders}
-    kinds = {kind for kind, sample in samples.items() if isinstance(sample, Strategist)}
-    found = (t.strategy() for t in traders if type(t) in kinds and isinstance(t, Strategist))
+    found = (each.strategy() for each in of_kind(Strategist, traders))
     return {strategy.name: strategy for strategy in found if strategy}

@@ -14,7 +14,8 @@ from cosim.core.clock import Window
 from cosim.core.errors import SolverError
 from cosim.core.protocols import Bus, Offer
 from cosim.core.units import KWH_PER_MWH
-from cosim.markets.strategic.choice import Chooser, Options
+from cosim.markets.strategic.choice import Chooser
+from cosim.markets.strategic.relaxation import Options, Relaxation
 from cosim.markets.strategic.residual import ResidualDemand
 from cosim.markets.strategic.response import Response, Search, no_bids, periods
 from cosim.optimization.solution import NoSolutionError
@@ -37,9 +38,9 @@ def strategic_bids(
     cap_use, allowances = _mean_caps(window, strategy, slots % window.steps, sides, prices)
     order = np.lexsort((-prices, signs, slots))
     options = Options._make(each[order] for each in (slots, sides, prices, ends_kw, cap_use))
-    chooser = Chooser(strategy.plant, options, allowances, window.step_hours / KWH_PER_MWH)
+    relaxation = Relaxation(strategy.plant, options, allowances, window.step_hours / KWH_PER_MWH)
     try:
-        choice = chooser.choose(search.gap, search.seconds)
+        choice = Chooser(relaxation).choose(search.gap, search.seconds)
     except NoSolutionError:
         raise no_bids(window, strategy) from None
     except SolverError as error:

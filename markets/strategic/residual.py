@@ -95,7 +95,7 @@ class ResidualDemand:
     ) -> None:
         """Try each step's last span at the rivals' mean cost over it, where a lone jump lies."""
         levels = np.zeros(self._steps, np.int64)
-        for step in np.flatnonzero([bool(each) for each in spans]):
+        for step in [step for step, own in enumerate(spans) if own]:
             low, high = spans[step].pop()
             cheap, dear = known[step][low], known[step][high]
             mwh = max(cheap.taken_kw - dear.taken_kw, self._tolerance_kw) * self._book.mwh_per_kw

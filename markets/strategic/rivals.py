@@ -36,10 +36,10 @@ def column_steps(offer: Offer) -> Integers | None:
         return np.zeros(0, np.int64)
     if program.integer is not None or len({market_of(bus) for bus in offer.buses}) > 1:
         return None
-    links = [program.matrix] if program.hessian is None else [program.matrix, program.hessian]
-    rows = abs(sparse.vstack(links, format="csr"))
-    links_between = rows.T @ rows if program.hessian is None else rows.T @ rows + abs(links[-1])
-    count, parts = connected_components(links_between, directed=False)
+    links = abs(program.matrix).T @ abs(program.matrix)
+    if program.hessian is not None:
+        links += abs(program.hessian)
+    count, parts = connected_components(links, directed=False)
     demand = offer.demand_matrix.tocoo()
     steps = demand.row % (offer.demand_offset_kw.size // len(offer.buses))
     part_steps = np.zeros(count, np.int64)
@@ -67,9 +67,8 @@ def frozen(trader: Trader) -> Offer:
 def bid_offer(window: Window, bid: Bid, margin_per_mwh: float = TIE_MARGIN_PER_MWH) -> Offer:
     """Return a bid as its operator ranks it. The variables are the awards."""
     per_mwh = bid.sign * bid.price_per_mwh - margin_per_mwh
-    program = Program.box(
-        per_mwh * (window.step_hours / KWH_PER_MWH), np.zeros(window.steps), bid.quantity_kw
-    )
+    per_kw = per_mwh * (window.step_hours / KWH_PER_MWH)
+    program = Program.box(per_kw, bid.firm * bid.quantity_kw, bid.quantity_kw)
     demand_matrix = -bid.sign * sparse.eye_array(window.steps, format="csr")
     return Offer(program, (bid.bus,), demand_matrix, np.zeros(window.steps))
 

@@ -1,0 +1,93 @@
+"""The paper's Tables IV to VI, and what the hub's market power costs."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from cosim.core.errors import SolverError
+from cosim.core.units import KWH_PER_MWH
+from cosim.results.results import Results
+from cosim.results.study import Figure, StudyResults
+from cosim.results.wording import verdict
+from cosim.scenarios.studies.hub_bidding import inputs, published
+from cosim.scenarios.studies.hub_bidding.charts import sections
+from cosim.simulation.running import Progress, run_scenario, silent
+from cosim.simulation.scenario import Scenario
+
+_QUICK_EFFICIENCIES = (80, 60)
+
+
+def run(data: Path | None, quick: bool, progress: Progress) -> StudyResults:
+    """Run all cases, or with `quick` fewer efficiencies and one reading of the inputs."""
+    system = inputs.system(data)
+    plan: list[tuple[str, str, str, inputs.Changes, tuple[float, ...]]] = [
+        ("table_iv", case, case, {}, row) for case, row in published.CASES.items()
+    ]
+    for percent in _QUICK_EFFICIENCIES if quick else published.EFFICIENCIES:
+        keys = [f"agents.hub.battery.{way}_efficiency" for way in ("charge", "discharge")]
+        both_ways, printed = dict.fromkeys(keys, percent / 100), published.EFFICIENCIES[percent]
+        plan.append(("table_v", f"Efficiency {percent}", "El-TOU", both_ways, printed))
+    plan += [("table_vi", case, case, {}, row) for case, row in published.MITIGATIONS.items()]
+    runs, rows = {}, []
+    for number, (table, name, case, changes, row) in enumerate(plan):
+        progress(name, number, len(plan))
+        runs[name] = _proven(name, system.case(case, changes))
+        theirs = dict(zip((f"published_{each}" for each in published.COLUMNS), row, strict=True))
+        rows.append({"table": table, "case": name} | _account(runs[name]) | theirs)
+        if data is not None and not quick and table == "table_iv":
+            other = _proven(name, replace(system, follows_data_set=False).case(case))
+            rows[-1]["paper_text_profit"] = _account(other)["profit"]
+    cases = pd.DataFrame(rows)
+    taking = _proven("BEN", system.case("BEN", {"market.mechanism": "central"}))
+    tables = {
+        str(table): part.drop(columns="table").dropna(axis=1, how="all")
+        for table, part in cases.groupby("table")
+    }
+    tables["bids"] = runs["BEN"].tables["hub_bids"]
+    return StudyResults(
+        *("hub-bidding", published.SOURCE, system.origin, _figures(cases, runs["BEN"], taking)),
+        system.assumptions,
+        tables,
+        sections(tables, runs["BEN"]),
+    )
+
+
+def _proven(name: str, scenario: Scenario) -> Results:
+    results = run_scenario(scenario, silent)
+    if results.missed_gap:
+        raise SolverError(f"Case {name}: {verdict(results.summary)}")
+    return results
+
+
+def _account(results: Results) -> dict[str, Any]:
+    """Read the hub's day from the ledger."""
+    ledger = results.tables["ledger"]
+    paid, received = (
+        ledger[ledger[role] == "hub"].groupby("reason")["amount"].sum()
+        for role in ("payer", "payee")
+    )
+    difference_kw = results.tables["hubs"]["reclearing_difference_kw"].max()
+    return {
+        "power_cost": paid.get("electricity bought as bid", 0.0),
+        "gas_cost": paid.get("own costs", 0.0),
+        "power_revenue": received.get("electricity sold as bid", 0.0),
+        "heat_revenue": received.get("heat sold as bid", 0.0),
+        "profit": received.sum() - paid.sum(),
+        "gap": results.summary["gap"],
+        "reclearing_difference_mw": difference_kw / KWH_PER_MWH,
+        "seconds": results.summary["seconds"],
+    }
+
+
+def _figures(cases: pd.DataFrame, strategic: Results, taking: Results) -> dict[str, Figure]:
+    keys = cases["case"].str.lower().str.replace(r"\W", "_", regex=True)
+    profits = zip(keys, cases["profit"], cases["published_profit"], strict=True)
+    extra_cost = strategic.summary["system_cost"] - taking.summary["system_cost"]
+    return {f"profit_{key}": Figure(ours, theirs) for key, ours, theirs in profits} | {
+        "price_taking_profit_ben": Figure(-taking.bills["bill"]["hub"]),
+        "system_cost_of_market_power_ben": Figure(extra_cost),
+        "largest_gap": Figure(cases["gap"].max()),
+        "largest_reclearing_difference_mw": Figure(cases["reclearing_difference_mw"].max()),
+    }
