@@ -4,14 +4,22 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import mesa
+import numpy as np
 
 from cosim.core.clock import Window
+from cosim.core.errors import InfeasibleError, SolverError
 from cosim.core.protocols import Trader
 from cosim.core.registry import register
 from cosim.markets.book import Book
 from cosim.markets.clearing import DAY_AHEAD, Clearing, prove, relative_gap
 from cosim.markets.dispatch import dispatch
+from cosim.markets.lagrangian.rounds import PriceRounds
+from cosim.markets.lagrangian.search import Search
+from cosim.markets.lagrangian.settings import RoundSettings
 from cosim.markets.operator import Mechanism, Operator
+
+# A benchmark should be nearer to the optimum than what is measured against it.
+_FINER, _MOST_ROUNDS = 0.01, 30
 
 
 @register("central")
@@ -29,13 +37,43 @@ class Planner(Operator[Central]):
     def clear(self, window: Window, traders: Sequence[Trader]) -> Clearing:
         """Solve the joint problem, and check its prices on each participant alone."""
         buses = [bus for trader in traders for bus in trader.buses]
-        book = Book(window, buses, [(trader, trader.disclose()) for trader in traders])
+        offers = [(trader, trader.disclose()) for trader in traders]
+        on_off = [trader for trader, offer in offers if offer.program.integer is not None]
+        if on_off:
+            convex = [(trader, offer) for trader, offer in offers if offer.program.integer is None]
+            decomposed = self._decomposed(Book(window, buses, convex), on_off, traders)
+            if decomposed and decomposed.proof.gap <= self.settings.gap:
+                return decomposed
+        book = Book(window, buses, offers)
         solution, marginal = dispatch(book, 0.0, self.settings.gap)
+        searched = relative_gap(solution.objective, solution.objective - solution.doubt, 0.0)
+        if on_off and decomposed and _cost(traders) < solution.objective:
+            return decomposed
         book.award(solution.plan)
         prices = book.by_bus(marginal)
         proof = prove(traders, prices, window)
-        if book.program.integer is not None:
+        if on_off:
             # With on/off devices no prices may close the gap, but the search has its own bound.
-            searched = relative_gap(solution.objective, solution.objective - solution.doubt, 0.0)
             proof = replace(proof, gap=min(proof.gap, searched))
         return Clearing({DAY_AHEAD: prices}, proof)
+
+    def _decomposed(
+        self, convex: Book, on_off: Sequence[Trader], traders: Sequence[Trader]
+    ) -> Clearing | None:
+        """Generate the on/off schedules as columns, if that balances.
+
+        Its bound is much tighter than that of a search, which fails on as few as five pools.
+        """
+        search = Search(convex, on_off, self.ask)
+        settings = RoundSettings(gap=self.settings.gap * _FINER, max_rounds=_MOST_ROUNDS)
+        try:
+            rounds = PriceRounds(search, traders, settings, np.zeros(convex.size), self.on_round)
+            while not rounds.finished:
+                next(rounds)
+            return replace(rounds.conclude(), rounds=())
+        except (InfeasibleError, SolverError):
+            return None
+
+
+def _cost(traders: Sequence[Trader]) -> float:
+    return sum(trader.committed().cost for trader in traders)
