@@ -7,9 +7,12 @@ from pydantic import Field
 
 from cosim.agents.agent_type import AgentType, AnyDevice, device
 from cosim.agents.devices.device import Device
+from cosim.agents.follower import BonusFollower
 from cosim.agents.participant import Participant
+from cosim.core.bonus import Follower, Terms
 from cosim.core.clock import Window
 from cosim.core.errors import suggest
+from cosim.core.protocols import ELECTRICITY, Prices, Trader
 from cosim.core.registry import register
 
 
@@ -72,3 +75,8 @@ class AggregatorAgent(Participant):
     def has_member(self, name: str) -> bool:
         """Whether it represents the participant of this name."""
         return self.spec.has_member(name)
+
+    def follower(self, member: Trader, tariff: Prices, terms: Terms) -> Follower:
+        """Return a member that answers bonuses by moving its committed demand for electricity."""
+        assert isinstance(member, Participant)
+        return BonusFollower(member, tariff, terms, [ELECTRICITY])

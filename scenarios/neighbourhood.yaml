@@ -36,7 +36,7 @@ agents:
       share: 0.5
       capacity_kwh: {between: [45, 75]}
       min_kwh: 8
-      initial_share: 1  # full again at 06:00, when each window ends
+      initial_share: 0.9  # nearly full again in the morning, when each window ends
       power_kw: {one_of: [3.7, 7.4, 11]}
       charge_efficiency: 0.92
       trips:

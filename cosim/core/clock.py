@@ -137,6 +137,13 @@ class Clock(Spec):
 
     _timezone_exists = field_validator("timezone")(known_timezone)
 
+    @field_validator("start", mode="before")
+    @classmethod
+    def _year_first(cls, written: Any) -> Any:
+        if isinstance(written, str) and not re.match(r"\d{4}-\d\d-\d\d", written):
+            raise ValueError(f"must be a date written like 2024-01-15, not '{written[:40]}'")
+        return written
+
     @model_validator(mode="after")
     def _whole_steps(self) -> Self:
         if self.lookahead_hours * MINUTES_PER_HOUR % self.step_minutes:

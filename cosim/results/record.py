@@ -38,10 +38,10 @@ def days_table(records: Sequence[DayRecord]) -> pd.DataFrame:
 
 
 def summarise(records: Sequence[DayRecord]) -> dict[str, Any]:
-    """Return the worst day's proof and peak, the mean of each `mean_`, and the sum of the rest."""
+    """Return the highest of proof, peak and `worst_` figures, the mean of `mean_`, else the sum."""
     days = days_table(records).drop(columns="day")
     figures = {
-        str(name): (max if name in _WORST_OF_DAYS else sum)(column.dropna().tolist())
+        str(name): (max if _is_worst(str(name)) else sum)(column.dropna().tolist())
         for name, column in days.items()
     }
     figures |= {name: figures[name] / len(days) for name in figures if name.startswith("mean_")}
@@ -55,3 +55,7 @@ def summarise(records: Sequence[DayRecord]) -> dict[str, Any]:
         for remark, groups in remarks.items()
     ]
     return {"days": len(records)} | figures | {"notes": notes}
+
+
+def _is_worst(figure: str) -> bool:
+    return figure in _WORST_OF_DAYS or figure.startswith("worst_")

@@ -5,6 +5,7 @@ import shutil
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import pandas as pd
 
@@ -106,9 +107,13 @@ class StoredTables(Mapping[str, pd.DataFrame]):
         path = self.folder / f"{name}.parquet"
         try:
             # Arrow's threads each keep memory of their own, and a day's table is small.
-            return pd.read_parquet(path, use_threads=False)
+            table = pd.read_parquet(path, use_threads=False)
         except (OSError, ValueError) as error:
             raise _damaged(path, error) from None
+        # Arrow may name the zone by pytz, which pandas does not join with the run's own zoneinfo.
+        for column in table.select_dtypes("datetimetz"):
+            table[column] = table[column].dt.tz_convert(ZoneInfo(str(table[column].dt.tz)))
+        return table
 
     def __contains__(self, name: object) -> bool:
         return name in self.columns

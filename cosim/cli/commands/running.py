@@ -93,7 +93,11 @@ def compare(
             scheduler=scheduler,
         )
     print(f"{loaded.name}, in {loaded.currency}:")
-    print_table(comparison.table)
+    print_table(comparison.table.T.rename(index=wording.header).rename_axis("figure"))
+    if comparison.losses:
+        print("Net cost above the optimum, by cause:")
+        losses = comparison.losses.items()
+        print_pairs({wording.header(cause): wording.number(loss) for cause, loss in losses})
     if comparison.replications:
         print("Saving in net cost over the seeds, with its 95 % interval:")
         savings = comparison.intervals.query("figure == 'saving'").drop(columns="figure")

@@ -12,18 +12,25 @@ PLACE = 10
 
 
 def sections(results: Results) -> Iterator[Section]:
-    """Yield the prices, and a stacked dispatch for each carrier."""
-    figure = blank_chart(f"{results.summary['currency']} per MWh")
-    by_market = results.prices.groupby(["carrier", "market"], observed=True, sort=False)
-    for ((carrier, market), prices), colour in zip(by_market, cycle(COLOURS)):
-        name = f"{carrier}, {str(market).replace('_', ' ')}"
-        add_band(figure, over_time(prices, ["node"], "price_per_mwh"), name, colour)
-    caption = "What one more MWh would cost in each step, on the local clock."
-    if results.prices["node"].nunique() > 1:
-        caption += " The line is the mean over the nodes, and the shade their range."
-    yield Section("Prices", caption, figure)
+    """Yield the prices and a stacked dispatch, for each carrier."""
+    by_carrier = results.prices.groupby("carrier", observed=True)
+    for carrier, prices in by_carrier:
+        title = f"Prices of {carrier}" if by_carrier.ngroups > 1 else "Prices"
+        yield _prices(title, prices, results.summary["currency"])
     for carrier, flows in results.tables["dispatch"].groupby("carrier", observed=True):
         yield _dispatch(str(carrier), flows)
+
+
+def _prices(title: str, prices: pd.DataFrame, currency: str) -> Section:
+    figure = blank_chart(f"{currency} per MWh")
+    by_market = prices.groupby("market", observed=True, sort=False)
+    for (market, rows), colour in zip(by_market, cycle(COLOURS)):
+        name = str(market).replace("_", " ")
+        add_band(figure, over_time(rows, ["node"], "price_per_mwh"), name, colour)
+    caption = "What one more MWh would cost in each step, on the local clock."
+    if prices["node"].nunique() > 1:
+        caption += " The line is the mean over the nodes, and the shade their range."
+    return Section(title, caption, figure)
 
 
 def _dispatch(carrier: str, flows: pd.DataFrame) -> Section:

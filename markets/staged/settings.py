@@ -1,0 +1,67 @@
+"""The keys of the mechanism `staged`."""
+
+from typing import TYPE_CHECKING, Any, Literal
+
+import mesa
+
+from cosim.core.registry import register, registered
+from cosim.core.spec import NonNegative, Positive
+from cosim.markets.imbalance import Pricing
+from cosim.markets.operator import Mechanism
+from cosim.markets.strategic.operator import Strategic
+from cosim.series.series import Series
+
+if TYPE_CHECKING:
+    from cosim.markets.staged.operator import StagedOperator
+
+
+@register("staged")
+class Staged(Strategic):
+    """A day of contracts, day-ahead clearing, bonus rounds and balancing, each binding the next."""
+
+    day_ahead: Literal["strategic", "lagrangian", "central", "posted_price", "inflexible"] = (
+        "strategic"
+    )
+    """The mechanism that clears the day-ahead market, on the forecasts."""
+    forecast_per_mwh: Series | None = None
+    """The price at which contracts are costed. By default, that of inflexible demand."""
+    contracts: bool = True
+    """Whether aggregators of pools sign contracts."""
+    bonus_rounds: bool = True
+    """Whether aggregators pay their members to make up for an updated forecast."""
+    member_reluctance_per_mwh_kw: Positive = 5.0
+    """How far a bonus has to rise to move one member by one more kW."""
+    short_notice_per_mwh: NonNegative = 40.0
+    """What it costs a plant or a grid connection to leave its plan in real time, either way."""
+    imbalance_pricing: Pricing = "two_price"
+    """Whether an imbalance that helps the system gets the day-ahead or the balancing price."""
+
+    @property
+    def seeks_optimum(self) -> bool:  # type: ignore[override]
+        """As its day-ahead mechanism does."""
+        return self.day_ahead_settings().seeks_optimum
+
+    def day_ahead_settings(self) -> Mechanism:
+        """Return the day-ahead mechanism, with those of these keys that it has."""
+        kind: type[Mechanism] = registered("mechanism")[self.day_ahead]
+        shared = {key: getattr(self, key) for key in kind.model_fields}
+        shared["mechanism"] = self.day_ahead
+        return kind.model_construct(**shared)
+
+    def operator(self, model: mesa.Model) -> "StagedOperator":
+        """Return the agent that runs the day."""
+        from cosim.markets.staged.operator import StagedOperator  # It imports this module.
+
+        return StagedOperator(model, self)
+
+    def rivals(self) -> dict[str, dict[str, Any]]:
+        """From `strategic` on, each run takes away one cause of loss."""
+        idle = {"contracts": False, "bonus_rounds": False}
+        return {
+            "inflexible": {"day_ahead": "inflexible"} | idle,
+            "posted_price": {"day_ahead": "posted_price"} | idle,
+            "strategic": {"day_ahead": "strategic"},
+            "competitive": {"day_ahead": "lagrangian"},
+            "foresight": {"mechanism": "lagrangian"},
+            "central": {"mechanism": "central"},
+        }
