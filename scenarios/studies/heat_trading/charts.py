@@ -24,7 +24,7 @@ def sections(tables: dict[str, pd.DataFrame]) -> list[Section]:
 
 
 def _markets(costs: pd.DataFrame, days: pd.DataFrame) -> Section:
-    figure = blank_chart("Saving on a single bid, DKK a day", barmode="group")
+    figure = blank_chart("Saving, DKK a day", barmode="group")
     means = days.pivot_table("net_cost", "month", "case", sort=False)
     for case in means.columns.drop("single_bid"):
         saving = means["single_bid"] - means[case]
@@ -38,7 +38,10 @@ def _markets(costs: pd.DataFrame, days: pd.DataFrame) -> Section:
         "cpu_seconds": "CPU seconds",
     }
     table = costs[list(headers)].round().replace("_", " ", regex=True).rename(columns=headers)
-    caption = "The cost is that of fuel and tariffs, less the income from both markets."
+    caption = (
+        "Savings are against a single bid in the day-ahead market alone. The cost is that of fuel "
+        "and tariffs, less the income from both markets."
+    )
     return Section("Strategies and markets", caption, figure, table)
 
 
@@ -57,7 +60,8 @@ def _sweeps(costs: pd.DataFrame) -> Iterator[Section]:
         ends = [steps["price_steps"].min(), steps["price_steps"].max()]
         figure.add_scatter(x=ends, y=[levels[case]] * 2, name=label, mode="lines", line_dash="dash")
     yield Section("Steps and uncertainty", "In the day-ahead market alone.", figure)
-    wind_axis = {"title": "Wind, MWh a year", "overlaying": "y", "side": "right", "showgrid": False}
+    wind_axis = {"title": "Wind, MWh a year", "overlaying": "y", "side": "right"}
+    wind_axis |= {"tickmode": "auto", "gridcolor": "rgba(0, 0, 0, 0)"}
     figure = blank_chart(_COST_AXIS, "Tariff on own wind, DKK per MWh", yaxis2=wind_axis)
     tariff, used = tariffs["own_tariff"], tariffs["wind_to_heat_mwh"]
     figure.add_scatter(x=tariff, y=tariffs["net_cost"], name="cost")
