@@ -20,7 +20,7 @@ from cosim.scenarios.studies.heat_trading import plant
 from cosim.scenarios.studies.heat_trading.inputs import year_of_inputs
 from cosim.uncertainty.armax import SeasonalArmax
 
-PERIOD = plant.Period(dt.date(2017, 4, 10), 3)
+PERIOD = plant.Period(dt.date(2017, 4, 10), 2)
 SETTINGS = {
     "perfect information": plant.Setting("perfect"),
     "20 prices, 3 weathers": plant.Setting(),
