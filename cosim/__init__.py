@@ -28,6 +28,7 @@ if TYPE_CHECKING:
         study_names as study_names,
         sweep as sweep,
     )
+    from cosim.app.server import explore as explore
     from cosim.core.errors import (
         CosimError as CosimError,
         InfeasibleError as InfeasibleError,
@@ -64,6 +65,7 @@ _HOMES = {
         "study_names",
         "sweep",
     ],
+    "cosim.app.server": ["explore"],
     "cosim.core.errors": ["CosimError", "InfeasibleError", "InputError", "SolverError"],
     "cosim.core.protocols": ["Signal"],
     "cosim.core.registry": ["register"],

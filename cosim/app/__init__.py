@@ -1,0 +1,1 @@
+"""The interactive page. Only `page`, `panels`, `widgets` and `server` need Solara."""

@@ -1,0 +1,127 @@
+"""A scenario's first day, held open so that it can be cleared again and again."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from cosim.agents.participant import Delivery, Participant
+from cosim.app.choices import Setup
+from cosim.core.arrays import Floats
+from cosim.core.clock import Window
+from cosim.core.ledger import OUTSIDE, Ledger
+from cosim.core.protocols import Bus, Prices, Responder
+from cosim.markets.clearing import DAY_AHEAD, Clearing, Proof, Round
+from cosim.markets.operator import Operator
+from cosim.simulation.model import Simulation
+
+_BLIND_TO_MIDNIGHT = ("lagrangian", "central", "inflexible", "posted_price")
+
+
+@dataclass(frozen=True, eq=False)
+class Account:
+    """One participant's plan and bill, for all its copies together."""
+
+    demand_kw: dict[Bus, Floats]
+    delivery: Delivery
+    bill: dict[str, float]
+    """What it pays, by reason. Income is negative."""
+
+    @property
+    def total(self) -> float:
+        """What it pays in all."""
+        return sum(self.bill.values())
+
+    def drawn_kw(self, carrier: str) -> Floats:
+        """Return what it draws of a carrier, at all its nodes."""
+        return of_carrier(self.demand_kw, carrier)
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """The market at one moment: after a round, or after a student's move."""
+
+    prices: Prices
+    accounts: dict[str, Account]
+    value: float
+    """What is judged: a cost, or the hub's profit. Infinite for plans that do not balance."""
+    standing: Round | None = None
+    extra_kw: dict[Bus, Floats] = field(default_factory=dict)
+    """By how much the plain answers to `prices` exceed the plans."""
+    marginal: Prices = field(default_factory=dict)
+    """What one more MWh would cost, where that differs from `prices`."""
+    rates: dict[str, Prices] = field(default_factory=dict)
+    """The bonus rates or bids of those who have prices of their own."""
+
+
+def of_carrier(by_bus: Prices, carrier: str) -> Floats:
+    """Add up the rows of one carrier."""
+    nothing = np.zeros_like(next(iter(by_bus.values())))
+    return sum((row for bus, row in by_bus.items() if bus.carrier == carrier), nothing)
+
+
+class Day(Simulation):
+    """The participants, prepared for the first window, which they never leave."""
+
+    def __init__(self, setup: Setup, **market: Any) -> None:
+        """`market` holds changes to the scenario's keys of that name."""
+        super().__init__(setup.changed(**market))
+        window = self.scenario.time.window(0)
+        if setup.scenario.market.mechanism in _BLIND_TO_MIDNIGHT:
+            # Cars charge in the look-ahead, so charts and bills would miss what matters most.
+            window = Window(window.index, window.step_minutes, window.steps)
+        self.window = window
+        for participant in self.participants:
+            participant.prepare(self.window)
+
+    def gather(self, responders: Sequence[Responder], size: int) -> list[Responder]:
+        """Form no crowds: they hand back their members' plans only after the last round."""
+        return list(responders)
+
+    def cost(self) -> float:
+        """Return the system cost of the committed plans, over the whole window."""
+        return sum(each.committed().cost for each in self.participants)
+
+    def cleared(self) -> Frame:
+        """Let the scenario's mechanism clear the day in one go."""
+        clearing = self.operator.clear(self.window, self.participants)
+        ledger = Ledger()
+        self.operator.settle(self.window, self.participants, clearing, ledger)
+        prices = next(iter(clearing.prices.values()))
+        return Frame(prices, self.accounts(ledger), self.cost() + clearing.cost)
+
+    def settled(self, prices: Prices, traders: Sequence[Participant] | None = None) -> Ledger:
+        """Return the payments for the committed plans at `prices`: everyone's, or the traders'."""
+        ledger, unproven = Ledger(), Proof(np.inf, np.inf, np.inf)
+        clearing = Clearing({DAY_AHEAD: prices}, unproven)
+        paying = self.participants if traders is None else traders
+        Operator.settle(self.operator, self.window, paying, clearing, ledger)
+        return ledger
+
+    def accounts(self, ledger: Ledger) -> dict[str, Account]:
+        """Return everyone's committed plan, and bill in `ledger` with the own costs added."""
+        deliveries = [_tried_out(each) for each in self.participants]
+        for each, delivery in zip(self.participants, deliveries, strict=True):
+            ledger.pay(each.name, OUTSIDE, each.count * delivery.cost, "own costs")
+        bills: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
+        for payer, payee, amount, reason in ledger.transfers:
+            bills[payer][reason] += amount
+            bills[payee][reason] -= amount
+        return {
+            each.name: Account(
+                dict(zip(each.buses, each.committed().demand_kw, strict=True)),
+                delivery,
+                dict(bills[each.name]),
+            )
+            for each, delivery in zip(self.participants, deliveries, strict=True)
+        }
+
+
+def _tried_out(participant: Participant) -> Delivery:
+    """Deliver the plan, and put the participant's state back to the start of the day."""
+    before = dict(participant.states)
+    delivery = participant.deliver()
+    participant.states.update(before)
+    return delivery

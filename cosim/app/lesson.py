@@ -1,0 +1,114 @@
+"""The Mesa model behind the page. One step is one round, or one move of the student's."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from math import isfinite
+
+import mesa
+
+from cosim.app.choices import HUB, OPERATOR, Setup
+from cosim.app.day import Frame
+from cosim.app.games import HubGame, OperatorGame
+from cosim.app.watching import Activity, watching
+from cosim.core.errors import CosimError
+from cosim.results.wording import number
+
+# Each tab of the browser has a thread, and all share the solvers and the compiled blocks.
+_SOLVING = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Tile:
+    """A headline figure."""
+
+    key: str
+    label: str
+    text: str
+
+
+class Lesson(mesa.Model):  # type: ignore[misc]
+    """It opens with the first round played. What cannot be solved becomes `message`."""
+
+    def __init__(self, setup: Setup, before: "Lesson | None" = None) -> None:
+        """A game goes on with the student's curves from `before`, if only sliders have moved."""
+        super().__init__(rng=0)
+        self.setup = setup
+        self.frames: list[Frame] = []
+        self.message = ""
+        self.activity: Activity | None = None
+        games = {OPERATOR: OperatorGame, HUB: HubGame}
+        with self._solving():
+            self.activity = games.get(setup.mode, watching)(setup)
+            if before and before.activity and self.continues(before):
+                for curve, drawn in zip(self.activity.curves, before.activity.curves, strict=True):
+                    curve.set(drawn.values)
+        self.step()
+
+    def continues(self, before: "Lesson | None") -> bool:
+        """Whether nothing but sliders sets it apart from an earlier lesson."""
+        return before is not None and replace(before.setup, moved=self.setup.moved) == self.setup
+
+    def step(self) -> None:
+        """Play the next round, or the student's move as it stands."""
+        activity = self.activity
+        if activity is None or not self.running:
+            return
+        with self._solving():
+            frame = activity.advance()
+            self.frames = [*self.frames, frame]
+            self.message, self.running = activity.remark, not activity.finished
+
+    def tiles(self) -> list[Tile]:
+        """Return the headline figures of the last frame."""
+        activity, currency = self.activity, self.setup.scenario.currency
+        if activity is None or not self.frames:
+            return []
+
+        def amount(key: str, label: str, value: float) -> Tile:
+            return Tile(key, label, f"{money(value)} {currency}" if isfinite(value) else "–")
+
+        frame, best = self.frames[-1], activity.optimum.value
+        tiles = [
+            amount("value", activity.value_label, frame.value),
+            amount("optimum", activity.optimum_label, best),
+        ]
+        attempt = Tile("round", "Attempt", str(len(self.frames) - 1))
+        values = [each.value for each in self.frames]
+        if self.setup.mode == HUB:
+            now, record = (_score(each, best) for each in (frame.value, max(values)))
+            return [attempt, *tiles, Tile("score", "Score", now), Tile("record", "Record", record)]
+        tiles.append(amount("excess", "Above the optimum", frame.value - best))
+        if self.setup.mode == OPERATOR:
+            return [attempt, *tiles, amount("record", "Record", min(values) - best)]
+        if frame.standing is None:
+            return tiles
+        gap = Tile("gap", "Proven gap", _gap(frame.standing.gap))
+        return [Tile("round", "Round", str(len(self.frames))), *tiles, gap]
+
+    @contextmanager
+    def _solving(self) -> Iterator[None]:
+        with _SOLVING:
+            try:
+                yield
+            except CosimError as error:
+                self.message = str(error)
+                # A student may try another move, but rounds that have failed are over.
+                self.running = bool(self.activity and self.activity.curves)
+
+
+def money(amount: float) -> str:
+    """Write an amount to the cent, and a trace below zero as 0.00."""
+    return f"{amount:z,.2f}"
+
+
+def _gap(gap: float) -> str:
+    if not isfinite(gap):
+        return "–"
+    return f"{number(100 * gap)} %" if gap >= 1e-5 else "< 0.001 %"
+
+
+def _score(profit: float, best: float) -> str:
+    """Return 100 % less the share of the best profit that is missed."""
+    return f"{100 - 100 * (best - profit) / max(abs(best), 0.01):.1f} %"

@@ -1,0 +1,119 @@
+"""Mechanisms as something to watch, one frame at a time."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cosim.app.choices import Setup
+from cosim.app.day import Day, Frame
+from cosim.core.arrays import Floats
+from cosim.markets.clearing import DAY_AHEAD
+from cosim.markets.groups import commit_all
+from cosim.markets.lagrangian.operator import RoundsOperator
+
+
+@dataclass(eq=False)
+class Curve:
+    """A value for each step, which the student sets."""
+
+    group: str
+    """Curves of one group are drawn together."""
+    carrier: str
+    label: str
+    values: Floats
+    lowest: Floats
+    highest: Floats
+    best: Floats
+    """The values in the optimum."""
+
+    def set(self, values: Floats) -> None:
+        """Take new values, each held within its limits. One that is no number changes nothing."""
+        given = np.asarray(values, dtype=float)
+        self.values = np.clip(
+            np.where(np.isnan(given), self.values, given), self.lowest, self.highest
+        )
+
+
+class Activity:
+    """Something that yields frames, beside the optimum against which they are judged."""
+
+    value_label, optimum_label = "System cost", "Central optimum"
+    plan_label = "Outcome"
+    """What the plans of a frame are called in the charts."""
+    day: Day
+    optimum: Frame
+    curves: tuple[Curve, ...] = ()
+    """What the student sets, if this is a game."""
+    finished = False
+    remark = ""
+    """What is wrong with the last frame."""
+
+    def advance(self) -> Frame:
+        """Return the next frame."""
+        raise NotImplementedError
+
+
+def watching(setup: Setup) -> Activity:
+    """Open the chosen mechanism."""
+    if setup.watched in ("bonus_rounds", "flat_bonus"):
+        from cosim.app.bonuses import Bonuses  # It imports this module.
+
+        return Bonuses(setup)
+    return Rounds(setup) if setup.watched in ("subgradient", "bundle", "admm") else AtOnce(setup)
+
+
+def planned_day(setup: Setup) -> Day:
+    """Return the day under a planner who is told everything."""
+    return Day(setup, mechanism="central", gap=1e-6)
+
+
+class AtOnce(Activity):
+    """A mechanism that is shown when it has cleared."""
+
+    def __init__(self, setup: Setup) -> None:
+        self.day = Day(setup, mechanism=setup.watched)
+        self.optimum = planned_day(setup).cleared()
+
+    def advance(self) -> Frame:
+        """Clear the day."""
+        self.finished = True
+        return self.day.cleared()
+
+
+class Rounds(Activity):
+    """Price rounds. A frame holds the round's prices and the best schedule so far."""
+
+    plan_label = "Best so far"
+
+    def __init__(self, setup: Setup) -> None:
+        keys: dict[str, object] = {"mechanism": "lagrangian", "update": setup.watched}
+        if setup.watched == "subgradient":
+            keys |= {"omegas": [setup.value("omega")], "step_size": setup.value("step_size")}
+        self.day = day = Day(setup, **keys)
+        self.optimum = planned_day(setup).cleared()
+        assert isinstance(day.operator, RoundsOperator)
+        self._rounds = day.operator.rounds(day.window, day.participants)
+
+    def advance(self) -> Frame:
+        """Hold a round. After the last, show the prices that the schedule is settled at."""
+        day, search = self.day, self._rounds.search
+        exchange = next(self._rounds)
+        self.finished = self._rounds.finished
+        if self.finished:
+            clearing = self._rounds.conclude()
+            prices = clearing.prices[DAY_AHEAD]
+            standing = replace(exchange.standing, gap=clearing.proof.gap)
+            if standing.gap > day.scenario.market.gap:
+                self.remark = f"The rounds have ended above the gap of {day.scenario.market.gap:g}."
+            return Frame(prices, day.accounts(day.settled(prices)), day.cost(), standing)
+        assert search.best is not None
+        search.book.award(search.best.book_plan)
+        commit_all(list(zip(search.responders, search.best.mixes, strict=True)))
+        answered_kw, standing = exchange.answered_kw, exchange.standing
+        extra_kw = {bus: answered_kw[bus] - kw for bus, kw in exchange.scheduled_kw.items()}
+        self.remark = ""
+        if not search.best.balances:
+            missed = f"{standing.imbalance_kw:,.4g} kW"
+            self.remark = f"No schedule balances yet: the best misses by {missed}. Step on."
+        accounts = day.accounts(day.settled(exchange.prices))
+        return Frame(exchange.prices, accounts, standing.upper_bound, standing, extra_kw)
