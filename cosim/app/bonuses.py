@@ -48,9 +48,10 @@ class Bonuses(Activity):
         if rounds is None:
             self.finished = True
             return self._frame(self._play.game.post(self._flat_rates()))
-        standing = rounds.step()
+        rounds.step()
         self.finished = rounds.proven or len(rounds.history) >= self._play.settings.max_rounds
-        return self._frame(rounds.outcome(), standing)
+        outcome = rounds.outcome()
+        return self._frame(outcome, Round(outcome.objective, outcome.lower_bound, outcome.gap, 0.0))
 
     def _flat_rates(self) -> Floats:
         """Offer the rate above the tariff where wind is curtailed, and below where it lacks."""
@@ -74,5 +75,7 @@ class Bonuses(Activity):
             deal.follower.name: dict(zip(deal.follower.buses, deal.rates_per_mwh, strict=True))
             for deal in outcome.deals
         }
-        accounts = self.day.accounts(ledger)
-        return Frame(play.tariff, accounts, outcome.objective, standing, rates=rates)
+        accounts, wind_kw = self.day.accounts(ledger), play.organiser.readings()["wind_kw"]
+        return Frame(
+            play.tariff, accounts, outcome.objective, standing, rates=rates, wind_kw=wind_kw
+        )

@@ -54,6 +54,8 @@ class Frame:
     """What one more MWh would cost, where that differs from `prices`."""
     rates: dict[str, Prices] = field(default_factory=dict)
     """The bonus rates or bids of those who have prices of their own."""
+    wind_kw: Floats | None = None
+    """The wind that a bonus is meant to meet."""
 
 
 def of_carrier(by_bus: Prices, carrier: str) -> Floats:
@@ -107,8 +109,10 @@ class Day(Simulation):
             ledger.pay(each.name, OUTSIDE, each.count * delivery.cost, "own costs")
         bills: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
         for payer, payee, amount, reason in ledger.transfers:
-            bills[payer][reason] += amount
-            bills[payee][reason] -= amount
+            # A hub's trades stand in the same row whether it bids or takes prices.
+            item = reason.removesuffix(" sold as bid").removesuffix(" bought as bid")
+            bills[payer][item] += amount
+            bills[payee][item] -= amount
         return {
             each.name: Account(
                 dict(zip(each.buses, each.committed().demand_kw, strict=True)),

@@ -9,6 +9,7 @@ from cosim.app.day import Frame, of_carrier
 from cosim.app.lesson import money
 from cosim.app.view import ANSWERS, FAINT, NOW, OPTIMUM, Chart, View, chart
 from cosim.core.arrays import Floats
+from cosim.core.protocols import ELECTRICITY
 from cosim.results.charts import COLOURS, text
 
 _MOST_NAMED_ROWS = 16
@@ -46,6 +47,8 @@ def demand(view: View) -> Chart:
     if view.lesson.setup.hubs() and all(each.spec.bids for each in activity.day.participants):
         return sales(view)
     drawn_kw, lines = _total_kw(view, frame, view.customers), []
+    if frame.wind_kw is not None and view.carrier == ELECTRICITY:
+        lines.append(view.line(frame.wind_kw, "Wind", color=COLOURS[2], width=2))
     if frame.extra_kw:
         answered_kw = drawn_kw + of_carrier(frame.extra_kw, view.carrier)
         lines.append(view.line(answered_kw, "Answers", color=ANSWERS, width=2))
@@ -139,7 +142,7 @@ def agents(view: View) -> Chart:
         else [{"type": "rect", "xref": "paper", "x0": 0, "x1": 1, "y0": row - 0.5, "y1": row + 0.5}]
     )
     every = -(-len(names) // _MOST_NAMED_ROWS)
-    axis = {"autorange": "reversed", "type": "category", "dtick": every, "tickfont": {"size": 12}}
+    axis = {"autorange": "reversed", "type": "category", "dtick": every}
     drawn = chart("Agents", [cells], yaxis=axis, shapes=marks, hovermode="closest")
     key = {"Draws": f"0.7em solid {NOW}", "Supplies": f"0.7em solid {COLOURS[3]}"}
     return drawn._replace(key=key, note="Click a row.")

@@ -78,10 +78,15 @@ class Lesson(mesa.Model):  # type: ignore[misc]
         values = [each.value for each in self.frames]
         if self.setup.mode == HUB:
             now, record = (_score(each, best) for each in (frame.value, max(values)))
-            return [attempt, *tiles, Tile("score", "Score", now), Tile("record", "Record", record)]
+            return [
+                attempt,
+                *tiles,
+                Tile("score", "Score", now),
+                Tile("record", "Your best", record),
+            ]
         tiles.append(amount("excess", "Above the optimum", frame.value - best))
         if self.setup.mode == OPERATOR:
-            return [attempt, *tiles, amount("record", "Record", min(values) - best)]
+            return [attempt, *tiles, amount("record", "Your best", min(values) - best)]
         if frame.standing is None:
             return tiles
         gap = Tile("gap", "Proven gap", _gap(frame.standing.gap))

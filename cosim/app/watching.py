@@ -103,8 +103,8 @@ class Rounds(Activity):
             clearing = self._rounds.conclude()
             prices = clearing.prices[DAY_AHEAD]
             standing = replace(exchange.standing, gap=clearing.proof.gap)
-            if standing.gap > day.scenario.market.gap:
-                self.remark = f"The rounds have ended above the gap of {day.scenario.market.gap:g}."
+            if standing.gap > (asked := day.scenario.market.gap):
+                self.remark = f"The rounds have ended short of the asked gap, {100 * asked:g} %."
             return Frame(prices, day.accounts(day.settled(prices)), day.cost(), standing)
         assert search.best is not None
         search.book.award(search.best.book_plan)
