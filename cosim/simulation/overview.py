@@ -90,5 +90,5 @@ def _series_in(value: Any, keys: tuple[str, ...]) -> Iterator[tuple[tuple[str, .
         for key in type(value).model_fields:
             yield from _series_in(getattr(value, key), (*keys, key))
     elif isinstance(value, Mapping | tuple | list):
-        for key, part in value.items() if isinstance(value, Mapping) else enumerate(value):
-            yield from _series_in(part, (*keys, str(key)))
+        for label, part in value.items() if isinstance(value, Mapping) else enumerate(value):
+            yield from _series_in(part, (*keys, str(label)))
