@@ -21,12 +21,15 @@ from cosim.core.registry import register
 from cosim.core.spec import NonNegative, Positive
 
 _KG_PER_TONNE = 1000.0
-_SHORTFALL_PER_WIND = 20
+_CONNECTION_PER_WIND = 20
+# Curtailing comes first. Only what customers feed in beyond that is passed on to the outside.
+_LAST_RESORT = 1.001
 # Each reading is a variable of a device, times a sign.
 _READINGS = {
     "wind_kw": ("wind_farm", "available_kw", 1),
     "curtailed_kw": ("wind_farm", "curtailed_kw", 1),
     "shortfall_kw": ("shortfall", "import_kw", 1),
+    "surplus_kw": ("surplus", "import_kw", -1),
     "deep_well_input_kw": ("deep_well", "electricity_kw", 1),
     "deep_well_heat_kw": ("deep_well", "heat_kw", -1),
     "boiler_heat_kw": ("boiler", "output_kw", 1),
@@ -50,7 +53,7 @@ class TaxedBoiler(Boiler):
 class WindAggregator(AgentType):
     """Serves electricity from its wind, and heat from a deep well and a boiler.
 
-    Wind that it curtails and demand that the wind cannot cover are both imbalance.
+    Its imbalance is curtailed wind, demand that the wind cannot cover, and feed-in left over.
     """
 
     wind_farm: WindFarm
@@ -63,17 +66,20 @@ class WindAggregator(AgentType):
     """What it pays for a shortfall, and would give to avoid curtailing."""
     carbon_tax_per_tonne: NonNegative = 0
     """What it pays for the boiler's CO₂."""
-    shortfall_limit_kw: Positive | None = None
-    """The most that it can buy from outside. By default, 20 times the wind farm's capacity."""
+    connection_kw: Positive | None = None
+    """The most that it exchanges with the outside. By default, 20 times the wind's capacity."""
 
     def devices(self) -> Mapping[str, Device]:
         """Return its plant, with the imbalance price and the tax put in."""
         farm, price = self.wind_farm, self.imbalance_price_per_mwh
         if "curtailment_penalty_per_mwh" not in farm.model_fields_set:
             farm = farm.model_copy(update={"curtailment_penalty_per_mwh": price})
-        limit_kw = self.shortfall_limit_kw or _SHORTFALL_PER_WIND * farm.capacity_kw
+        limit_kw = self.connection_kw or _CONNECTION_PER_WIND * farm.capacity_kw
         shortfall = device("grid", limit_kw=limit_kw, export_limit_kw=0, price_per_mwh=price)
-        parts: dict[str, Device] = {"wind_farm": farm, "shortfall": shortfall}
+        surplus = device(
+            "grid", limit_kw=0, export_limit_kw=limit_kw, price_per_mwh=-price * _LAST_RESORT
+        )
+        parts: dict[str, Device] = {"wind_farm": farm, "shortfall": shortfall, "surplus": surplus}
         if self.deep_well:
             parts["deep_well"] = self.deep_well
         if self.boiler:

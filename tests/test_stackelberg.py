@@ -144,6 +144,20 @@ def test_nobody_is_paid_without_moving(market):
     assert (still.bonus.abs() < 1e-6).all()
 
 
+def test_feed_in_beyond_the_curtailed_wind_is_imbalance_too():
+    feeding = {"name": "roof", "type": "load", "power_kw": -2}
+    leader = LEADER | {"wind_farm": {"capacity_kw": 3, "availability": 1}}
+    run = cosim.run(scenario(leader, feeding, market=MARKET | {"terms_by_agent": {}}))
+    assert run.summary["curtailed_kwh"] == pytest.approx(3 * 24)
+    assert run.summary["imbalance_kwh"] == pytest.approx(5 * 24)
+
+
+def test_rounds_that_are_cut_short_still_give_a_bound_and_say_so():
+    summary = cosim.run(village(market={"max_rounds": 1})).summary
+    assert (summary["rounds"], summary["proven"]) == (1, False)
+    assert 0.04 < summary["gap"] < np.inf
+
+
 def test_weather_scenarios_are_the_same_game_with_other_inputs():
     market = {
         "method": "no_response",

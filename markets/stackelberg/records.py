@@ -83,9 +83,10 @@ def figures(play: Play, outcome: Outcome) -> dict[str, float]:
     """Return the aggregator's figures. Its objective alone covers the look-ahead too."""
     steps = play.window.committed_steps
     sums = {name: float(row[:steps].sum()) for name, row in play.organiser.readings().items()}
+    missed_kw = sums["curtailed_kw"] + sums["shortfall_kw"] + sums["surplus_kw"]
     return {
         "leader_objective": outcome.objective,
-        "imbalance_kwh": (sums["curtailed_kw"] + sums["shortfall_kw"]) * play.window.step_hours,
+        "imbalance_kwh": missed_kw * play.window.step_hours,
         "boiler_emissions_kg": sums["emissions_kg"],
         "bonuses": float(sum(deal.payment for deal in outcome.deals)),
         "top_ups": float(sum(deal.top_up for deal in outcome.deals)),

@@ -41,6 +41,8 @@ class BonusRounds(Search):
         if self.proven or len(self.history) >= self._max_rounds:
             return None
         next(self._rounds)
+        if len(self.history) + 1 == self._max_rounds and not self.proven:
+            self.raise_bound()
         self.history.append(Round(self.objective, self.lower_bound, self.gap, 0.0))
         return self.history[-1]
 

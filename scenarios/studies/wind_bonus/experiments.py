@@ -67,7 +67,8 @@ class Microgrid:
     def games(self, tank_share: float = 0.25, **market: Any) -> list[tuple[float, Play, Outcome]]:
         """Return each scenario's probability, game and outcome."""
         if self.quick:
-            market |= {"temperature_scenarios": [], "gap": max(market.get("gap", 0), 5e-3)}
+            market["max_rounds"] = 30
+            market |= {"temperature_scenarios": [], "gap": max(market.get("gap", 0), 1e-2)}
         written = inputs.microgrid(self.day, self.houses, tank_share, **market)
         simulation = Simulation(read_scenario(Document(written)))
         window = simulation.scenario.time.window(0)
@@ -79,7 +80,7 @@ class Microgrid:
 def run(data: Path | None, quick: bool, progress: Progress) -> StudyResults:
     """Run all cases, or with `quick` a fifth of the houses, one temperature and a short sweep."""
     grid = Microgrid(inputs.february_day(data), 20 if quick else 100, quick)
-    sweep = list(product(_TANKS, (0, 30, 100) if quick else range(0, 101, 10)))
+    sweep = list(product(_TANKS, (0, 100) if quick else range(0, 101, 10)))
     tables, total = {}, len(_CASES) + len(sweep)
     rows = []
     for done, (case, market) in enumerate(_CASES.items()):
