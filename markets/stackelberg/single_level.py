@@ -6,13 +6,15 @@ is one problem: the leader's cost plus λ·Δ + c·Δ² and the refund for each 
 
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
+import numpy as np
 from scipy import sparse
 
 from cosim.core.arrays import Floats
 from cosim.core.bonus import Follower
-from cosim.core.errors import CosimError
+from cosim.core.errors import CosimError, InfeasibleError
 from cosim.core.protocols import Offer
 from cosim.markets.stackelberg.game import Game, Outcome
 from cosim.markets.stackelberg.search import Search
@@ -66,10 +68,9 @@ class _SingleLevel(Search):
 
     def _optimise(self, switches: Floats | None) -> None:
         """Solve the convex problem that is left, and learn the cost of change at its optimum."""
-        relaxed = switches is None or self._program.integer is None
         try:
             solution = solve(self.game.with_switches(self._program, switches), interior=True)
-            if relaxed:
+            if switches is None or self._program.integer is None:
                 self.lower_bound = max(self.lower_bound, solution.objective)
             if switches is not None or self._program.integer is None:
                 self._keep(solution.plan)
@@ -78,6 +79,17 @@ class _SingleLevel(Search):
             solution = solve(self.game.with_switches(self._elastic, switches), interior=True)
         assert solution.duals is not None
         self.post(-self._book.prices_of(solution.duals[-self._book.size :]))
+        if self._program.integer is not None and self._repair(solution.plan):
+            self._optimise(self.plan)
+
+    def _repair(self, plan: Floats) -> bool:
+        """Let the leader choose afresh for the followers' part of a plan. Say if that gains."""
+        leaders, before = self.plan.size, self.objective
+        theirs = plan[leaders : self._program.size]
+        with suppress(InfeasibleError):
+            own = self.game.dispatch(self._book.demand_matrix[:, leaders:] @ theirs)
+            self._keep(np.concatenate([own.plan, theirs]))
+        return before - self.objective > self.target_gap / 10 * abs(before)
 
     def _keep(self, plan: Floats) -> None:
         if (objective := self._program.objective(plan)) < self.objective:

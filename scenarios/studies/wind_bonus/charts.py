@@ -27,7 +27,7 @@ def sections(tables: dict[str, pd.DataFrame]) -> list[Section]:
     energies = tables["scenarios"].groupby("scenario")[["wind_kwh", "demand_kwh"]].first()
     imbalances = tables["scenarios"].pivot(index="scenario", columns="case", values="imbalance_kwh")
     by_scenario = energies.set_axis(["Wind", "Houses' demand"], axis=1).join(
-        imbalances[cases["case"]]
+        imbalances[[case for case in cases["case"] if "matched" not in case]]
     )
     suffix = " in Case II, where it gains most"
     return [

@@ -26,12 +26,13 @@ _CASE_I, _CASE_II = "I: no response", "II: single level"
 _ROUNDS, _UNIFORM, _DIRECT = "II: rounds", "One bonus for all", "Direct control"
 _CASES: dict[str, dict[str, Any]] = {
     _CASE_I: {"method": "no_response"},
-    _CASE_II: {"method": "single_level", "gap": 1e-3},
+    _CASE_II: {"method": "single_level", "gap": 2e-3},
     _ROUNDS: {"method": "rounds", "gap": 5e-3, "max_rounds": 50},
     _UNIFORM: {"method": "rounds", "bonus": "uniform", "max_rounds": 50},
     _DIRECT: {"method": "direct_control", "gap": 2e-2},
 }
-_SWEEP_GAP = 2e-2
+_SWEEP_GAP, _MATCHED_GAP = 2e-2, 5e-2
+_MATCHED, _BEST_COP = ", matched wind", 3.5
 _TANKS = (0.25, 0.5)
 _WORST = ["gap", "rounds", "max_regret"]
 _REDUCTIONS = {
@@ -92,6 +93,9 @@ def run(data: Path | None, quick: bool, progress: Progress) -> StudyResults:
             _, play, outcome = games[int(gains.argmax())]
             tables["balance"] = records.balance_table(play, outcome)
             tables["bonuses"] = records.bonus_table(play, outcome)
+    if not quick:
+        progress("matched wind", len(_CASES), total)
+        rows += _with_matched_wind(grid, tables["balance"])
     tables["scenarios"] = pd.concat(rows, ignore_index=True)
     tables["cases"] = _expected(tables["scenarios"], ["case"])
     rows = []
@@ -106,6 +110,16 @@ def run(data: Path | None, quick: bool, progress: Progress) -> StudyResults:
     return StudyResults(
         "wind-bonus", SOURCE, grid.day.origin, _figures(tables), notes, tables, sections(tables)
     )
+
+
+def _with_matched_wind(grid: Microgrid, balance: pd.DataFrame) -> list[pd.DataFrame]:
+    """Play Cases I and II again with winds that could serve the whole day."""
+    energy_kwh = (balance["electricity_demand_kw"] + balance["heat_demand_kw"] / _BEST_COP).sum()
+    market = {"wind_scenarios": inputs.matched_winds(energy_kwh, grid.houses), "gap": _MATCHED_GAP}
+    return [
+        _by_scenario(grid.games(**_CASES[case] | market)).assign(case=case + _MATCHED)
+        for case in (_CASE_I, _CASE_II)
+    ]
 
 
 def _by_scenario(games: list[tuple[float, Play, Outcome]]) -> pd.DataFrame:
@@ -138,9 +152,11 @@ def _figures(tables: dict[str, pd.DataFrame]) -> dict[str, Figure]:
     cases = tables["cases"].set_index("case").to_dict("index")
     sweep = tables["sweep"].set_index(["tank_share", "change_percent"]).to_dict("index")
 
-    def reductions(row: dict[Any, Any], suffix: str, count: int) -> dict[str, float]:
+    def reductions(
+        row: dict[Any, Any], suffix: str, count: int, base: str = _CASE_I
+    ) -> dict[str, float]:
         return {
-            name + suffix: 100 * (1 - row[column] / cases[_CASE_I][column])
+            name + suffix: 100 * (1 - row[column] / cases[base][column])
             for name, column in list(_REDUCTIONS.items())[:count]
         }
 
@@ -158,6 +174,8 @@ def _figures(tables: dict[str, pd.DataFrame]) -> dict[str, Figure]:
         "uniform_excess_percent": 100 * (cases[_UNIFORM]["leader_objective"] / exact - 1),
     }
     values |= {f"{column}_case_i": cases[_CASE_I][column] for column in _REDUCTIONS.values()}
+    if _CASE_II + _MATCHED in cases:
+        values |= reductions(cases[_CASE_II + _MATCHED], "_matched_wind", 4, _CASE_I + _MATCHED)
     values |= reductions(cases[_DIRECT], "_direct_control", 1)
     values |= reductions(sweep[_TANKS[0], 0], "_no_change", 2)
     values |= reductions(sweep[_TANKS[0], 100], "_full_change", 3)

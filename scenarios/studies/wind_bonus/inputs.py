@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from cosim.agents.devices.wind_farm import WindFarm
 from cosim.core.arrays import Floats
 from cosim.core.errors import InputError
 from cosim.series.reading import read_series
@@ -20,6 +21,7 @@ _SYNTHETIC_PRICES = (
     *(49, 48, 49, 52, 57, 65, 67, 58, 49, 44, 40, 36),
 )
 _HEAT_TARIFF_PER_MWH = 65
+_WIND_KW_PER_HOUSE = 4
 _LOSS_W_PER_M2_K, _GAINS_KW = 0.92, 0.5
 
 
@@ -65,6 +67,14 @@ def wind_speeds() -> Floats:
     return speeds
 
 
+def matched_winds(energy_kwh: float, houses: int) -> list[Entry]:
+    """Return the four winds, each scaled until the farm gives about this much over the day."""
+    farm = WindFarm.model_validate({"capacity_kw": _WIND_KW_PER_HOUSE * houses, "availability": 1})
+    scaled = np.multiply.outer(np.linspace(0.5, 3, 251), wind_speeds())
+    nearest = np.abs(farm.power_kw(scaled).sum(axis=2) - energy_kwh).argmin(axis=0)
+    return [{"speed_m_per_s": scaled[at, path].tolist()} for path, at in enumerate(nearest)]
+
+
 def microgrid(day: Day, houses: int = 100, tank_share: float = 0.25, **market: Any) -> Entry:
     """Return the scenario. The aggregator's plant grows with the number of houses."""
     size, speeds = houses / 100, wind_speeds()
@@ -72,7 +82,10 @@ def microgrid(day: Day, houses: int = 100, tank_share: float = 0.25, **market: A
     aggregator = {
         "name": "aggregator",
         "type": "wind_aggregator",
-        "wind_farm": {"capacity_kw": 400 * size, "wind_speed_m_per_s": speeds[0].tolist()},
+        "wind_farm": {
+            "capacity_kw": _WIND_KW_PER_HOUSE * houses,
+            "wind_speed_m_per_s": speeds[0].tolist(),
+        },
         "deep_well": {"size": size},
         "boiler": {"capacity_kw": 600 * size, "fuel_price_per_mwh": 0, "emissions_kg_per_mwh": 390},
         "imbalance_price_per_mwh": 1000,
@@ -142,7 +155,9 @@ ASSUMPTIONS = [
     "Houses have 140 to 200 m², 5 to 7 kW of heating, and a band of ±1 to ±2 K around 21 °C.",
     "The four winds are seeded draws of a persistent Rayleigh process with a mean of 8 m/s. A zero "
     "net shift cannot move energy between days, so a day's surplus or lack of wind stays as "
-    "imbalance. The paper's imbalance can fall to zero, so its winds must match each day's demand.",
+    "imbalance. The paper's imbalance can fall to zero, so its winds must match each day's demand. "
+    "The figures for matched wind scale each draw to the houses' electricity and the deep well's "
+    "input for all their heat.",
     "The reluctance is 0.02 EUR per kW² and hour, about what the bonuses that the paper gives for "
     "its houses 22 and 72 imply. Imbalance costs 1 EUR/kWh, as its objective has it.",
     "Heat costs 65 EUR/MWh. The boiler emits 390 kg/MWh, taxed at 60 EUR/t, and its fuel is not "
