@@ -17,7 +17,7 @@ from cosim.markets.stackelberg.game import Game, wanted_change
 from cosim.markets.stackelberg.kkt import by_kkt
 from cosim.markets.stackelberg.play import Play
 from cosim.markets.stackelberg.rounds import BonusRounds
-from cosim.markets.stackelberg.single_level import single_level
+from cosim.markets.stackelberg.single_level import _SingleLevel, single_level
 from cosim.markets.stackelberg.uniform import uniform_rounds
 from helpers import CARS, random_scenario, scenario
 
@@ -194,3 +194,24 @@ def test_a_carrier_that_the_leader_lacks_is_named():
         single_level(game)
     leader = replace(game.leader, buses=(Bus("heat"),))
     assert single_level(Game(game.window, leader, game.followers)).deals[0].change_kw.any()
+
+
+def test_on_off_states_that_the_houses_cannot_serve_are_repaired():
+    """The upper piece of the curve makes more heat than the house's radiators give."""
+    leader = {
+        "name": "leader",
+        "type": "wind_aggregator",
+        "wind_farm": {"capacity_kw": 10, "availability": [1] * 4 + [0] * 20},
+        "deep_well": {"curve": [[1, 3.5], [2.2, 7.7], [5, 9]]},
+        "boiler": {"capacity_kw": 10, "fuel_price_per_mwh": 40},
+    }
+    building = {"floor_area_m2": 170, "outdoor_c": -5, "allowed_drop_k": 1, "heating_limit_kw": 7}
+    house = {"name": "h", "type": "household", "node": {"heat": "system"}, "building": building}
+    market = {"mechanism": "stackelberg", "tariff_per_mwh": {"heat": 65}, "baseline": "set_point"}
+    loaded, window, participants = prepared(scenario(leader, house, market=market), 8)
+    game = Play(window, participants, loaded.market).game
+    search = _SingleLevel(game, 1e-4)
+    states = np.zeros(game.book.program.size)
+    states[np.flatnonzero(game.book.program.integer)[1:8:2]] = 1  # the upper piece, four times
+    search._optimise(states)
+    assert search.objective < game.without_response().objective - 0.5
