@@ -95,7 +95,7 @@ def _searched(season: Season, quick: bool) -> Iterator[tuple[str, Row]]:
         {
             "consecutive_limit": found.consecutive_limit,
             "most_hours": found.most_hours,
-            "most_hours_any_format": max(map(len, free), default=0),
+            "most_hours_any_format": max([found.most_hours, *map(len, free)]),
             "sets_screened": len(season.screened),
             "sets_inferred": found.inferred,
             "sets_confirmed": len(found.verified),
@@ -173,6 +173,7 @@ def _figures(patterns: pd.DataFrame, arrival: Season) -> dict[str, Figure]:
         figures[f"comfort_percent_hours_{'_'.join(map(str, hours))}"] = Figure(comfort)
     payments = patterns["least_payment_per_kwh"]
     figures |= {f"least_payment_per_kwh_{key}": Figure(each) for key, each in payments.items()}
+    payments = payments[list(published.MOST_HOURS)]
     lowest, highest = published.LEAST_PAYMENT_RANGE_PER_KWH
     figures["least_payment_per_kwh_lowest"] = Figure(payments.min(), lowest)
     figures["least_payment_per_kwh_highest"] = Figure(payments.max(), highest)
