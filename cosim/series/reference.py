@@ -51,9 +51,10 @@ def _household_kw(window: Window) -> Floats:
     """Return the load of a household that uses 1,000 kWh a year."""
     clock = window.index.tz_localize(None)
     years = [_household_year(year) for year in range(clock[0].year, clock[-1].year + 1)]
-    means: Floats = np.concatenate(years).reshape(-1, window.step_minutes // 15).mean(axis=1)
-    since_new_year = clock - pd.Timestamp(clock[0].year, 1, 1)
-    return means[np.asarray(since_new_year // pd.Timedelta(minutes=window.step_minutes))]
+    means = np.concatenate(years).reshape(-1, window.step_minutes // 15).mean(axis=1)
+    since_new_year = clock.to_numpy() - np.datetime64(f"{clock[0].year}-01-01")
+    values: Floats = means[since_new_year // np.timedelta64(window.step_minutes, "m")]
+    return values
 
 
 @cache
@@ -63,4 +64,4 @@ def _household_year(year: int) -> Floats:
 
     quarters = pd.date_range(f"{year}-01-01", f"{year + 1}-01-01", freq="15min", inclusive="left")
     # The profile is that of a million kWh a year.
-    return np.asarray(H25(quarters), dtype=float) / 1000
+    return np.asarray(H25(quarters) / 1000, dtype=float)
