@@ -117,3 +117,29 @@ def test_the_compiled_problem_is_the_pyomo_block():
             cosim.core.protocols.Signal({participant.buses[0]: rates * 1000})
         )
         assert answer.demand_kw[0] @ rates == pytest.approx(pyo.value(model.bill), rel=1e-7)
+
+
+@cosim.register("test_fixed_price")
+class FixedPrice(cosim.Mechanism):
+    price_per_mwh: float = 0
+
+    def operator(self, model):
+        return Decree(model, self)
+
+
+class Decree(cosim.Operator):
+    def clear(self, window, traders):
+        prices = {traders[0].buses[0]: np.full(window.steps, self.settings.price_per_mwh)}
+        for trader in traders:
+            trader.commit({trader.answer(cosim.Signal(prices)).number: 1.0})
+        return cosim.Clearing({"day_ahead": prices}, cosim.prove(traders, prices, window))
+
+
+@pytest.mark.parametrize(("price", "verdict"), [(70, "Proven"), (60, "differ by up to 10")])
+def test_a_mechanism_is_proven_only_if_its_market_balances(price, verdict):
+    # The plant supplies the price less 20. Nobody has regret at either price.
+    market = {"mechanism": "test_fixed_price", "price_per_mwh": price}
+    results = cosim.run(scenario(TOWN | {"power_kw": 50}, PLANT, market=market))
+    assert results.summary["gap"] < 1e-6
+    assert results.missed_gap == (price != 70)
+    assert verdict in results._repr_html_()

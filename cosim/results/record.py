@@ -51,7 +51,7 @@ def summarise(records: Sequence[DayRecord]) -> dict[str, Any]:
         for remark, groups in record.remarks.items():
             remarks[remark].update(groups)
     notes = [
-        f"{remark} in {groups.total():,} steps of {', '.join(groups)}"
+        f"{remark} in {groups.total():,} step{'s' * (groups.total() != 1)} of {', '.join(groups)}"
         for remark, groups in remarks.items()
     ]
     return {"days": len(records)} | figures | {"notes": notes}

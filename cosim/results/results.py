@@ -9,6 +9,7 @@ from typing import Any, Self
 import pandas as pd
 
 from cosim.results import files
+from cosim.results.balance import is_balanced
 from cosim.results.displayed import Displayed
 from cosim.results.record import RESULT_FORMAT, DayRecord, days_table, summarise
 from cosim.results.store import STORE, DayStore, StoredTables
@@ -91,7 +92,7 @@ class Results(Displayed):
         summary["notes"] = [*labels["notes"], *summary["notes"]]
         summary["finished"] = len(records) == manifest["days"]
         target = summary["target_gap"]
-        summary["proven"] = target is not None and summary["gap"] <= target
+        summary["proven"] = target is not None and summary["gap"] <= target and is_balanced(summary)
         return cls(summary, Tables(records), records, manifest)
 
     @property

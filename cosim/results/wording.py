@@ -5,6 +5,8 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from cosim.results.balance import is_balanced
+
 COMPARISON_HEADERS = {
     "system_cost": "System cost",
     "net_cost": "Net of stores",
@@ -47,6 +49,9 @@ def header(column: object) -> str:
 def verdict(summary: Mapping[str, Any]) -> str:
     """Say in one sentence what is proven about a run."""
     gap, target = number(summary["gap"]), summary["target_gap"]
+    if not is_balanced(summary):
+        residual_kw = number(summary["balance_residual_kw"])
+        return f"No equilibrium: supply and demand differ by up to {residual_kw} kW."
     for key, ending in _HUB_ENDINGS.items():
         if days := summary.get(key):
             return (
