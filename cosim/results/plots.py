@@ -12,7 +12,7 @@ from cosim.results.charts import Section, text
 
 # Plotly does not wrap a title. This many letters fit a notebook in a narrow window.
 _CAPTION_LETTERS = 95
-_TITLE_PIXELS, _LINE_PIXELS, _LEGEND_PIXELS = 45, 18, 35
+_TITLE_PIXELS, _LINE_PIXELS, _LEGEND_PIXELS = 45, 18, 28
 
 
 class Plots:
@@ -73,8 +73,11 @@ def _titled(section: Section) -> go.Figure:
     """Return a copy that carries the heading and caption which the report sets above it."""
     figure = go.Figure(section.figure)
     lines = textwrap.wrap(section.caption, _CAPTION_LETTERS)
-    room = _TITLE_PIXELS + _LINE_PIXELS * len(lines) + _LEGEND_PIXELS
-    height = (figure.layout.height or 380) + room
+    height = figure.layout.height or 380
+    # A legend that stands higher, to clear the titles of panels, needs that much more room.
+    raised = round(max((figure.layout.legend.y or 1) - 1, 0) * height)
+    room = _TITLE_PIXELS + _LINE_PIXELS * len(lines) + _LEGEND_PIXELS + raised
+    height += room
     title = {
         "text": text(section.title),
         "subtitle": {"text": "<br>".join(map(text, lines)), "font": {"size": 13}},
