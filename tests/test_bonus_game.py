@@ -66,6 +66,15 @@ def test_the_leader_buys_half_of_what_a_competitive_market_would(method):
     assert outcome.lower_bound == pytest.approx(10, abs=1e-3)
 
 
+def test_rounds_do_not_stall_where_the_leader_is_in_balance_most_of_the_day():
+    """Ten batteries move 80 / (2·20) = 2 kW each, out of the 50 kW that are wanted."""
+    wanted_kw = np.zeros(24)
+    wanted_kw[[2, 18]] = 50, -50
+    outcome = BonusRounds(game_of([battery("b", 6, count=10)], wanted_kw, 80), 1e-5, 6).run()
+    assert outcome.gap <= 1e-5
+    assert outcome.objective == pytest.approx(2 * (30 * 80 + 10 * 20 * 4) / 1000)
+
+
 def test_one_bonus_for_all_matches_a_search_over_the_rate():
     """The small battery is at its limit, so one rate for all overpays it."""
 

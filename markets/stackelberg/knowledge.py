@@ -92,6 +92,19 @@ class Pool:
         picked = sparse.eye_array(size, program.size, format="csr")
         return Offer(program, self._places, picked, np.zeros(size))
 
+    def smooth_from_below(self) -> Offer:
+        """Return `from_below` with the certain curvature itself in place of its tangents."""
+        offer, size = self.from_below(), self.rows.size
+        cost = np.append(np.zeros(2 * size), 1.0)
+        curvature = np.append(2 * self._curvature, np.zeros(size + 1))
+        program, stand_ins = offer.program, np.arange(size, 2 * size)
+        kept = np.flatnonzero(program.matrix[:, stand_ins].sum(axis=1) == 0)
+        upper = program.upper.copy()
+        upper[stand_ins] = 0.0
+        rows = (program.matrix[kept], program.row_lower[kept], program.row_upper[kept])
+        hessian = sparse.diags_array(curvature, format="csr")
+        return replace(offer, program=Program(cost, program.lower, upper, *rows, hessian))
+
 
 def ease(follower: Follower) -> Floats:
     """Return the most kW by which a follower can move in each step per unit of rate."""

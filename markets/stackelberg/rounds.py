@@ -3,11 +3,12 @@
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from itertools import chain, count, repeat
 
 import numpy as np
 
 from cosim.core.arrays import Floats
-from cosim.core.errors import InfeasibleError
+from cosim.core.errors import CosimError, InfeasibleError
 from cosim.core.protocols import Offer
 from cosim.markets.clearing import Round
 from cosim.markets.stackelberg.game import Game, Outcome
@@ -34,7 +35,8 @@ class BonusRounds(Search):
         self._pools = pools(game, _POOLS, mixable=True)
         self.listeners += self._pools
         self._weights = [np.ones(1) for _ in self._pools]
-        self._rounds = self._play()
+        convex = game.book.program.integer is None
+        self._rounds = self._play_convex() if convex else self._play_switched()
 
     def step(self) -> Round | None:
         """Play one round, after which `rates_per_mwh` and `replies` hold it. None means the end."""
@@ -64,22 +66,39 @@ class BonusRounds(Search):
         outcome = self.game.personal_outcome(agreed, self.plan, self.lower_bound)
         return replace(outcome, rounds=self.history)
 
-    def _play(self) -> Iterator[None]:
+    def _play_convex(self) -> Iterator[None]:
+        """Yield after each round, for a leader without on/off states.
+
+        Where the leader is in exact balance, the duals of a mix say little. So every second round
+        posts the duals of the cost from below, which knows how answers rise with the rate.
+        """
+        worth_per_mwh = self._mix(None)
+        for number in count():
+            self.post(worth_per_mwh)
+            worth_per_mwh = self._mix(None)
+            self.raise_bound()
+            if number % 2 == 0:
+                book = self.game.joined([pool.smooth_from_below() for pool in self._totals])
+                with suppress(CosimError):
+                    duals = solve(book.balanced(), interior=True).duals
+                    assert duals is not None
+                    worth_per_mwh = -book.prices_of(duals[-book.size :])
+            yield
+
+    def _play_switched(self) -> Iterator[None]:
         """Yield after each round. The first ones take the leader's on/off states as shares."""
-        switches, count = None, _OPENING_ROUNDS
-        while True:
-            worth_per_mwh = self._mix(switches)
-            for remaining in reversed(range(count)):
+        switches = None
+        for length in chain([_OPENING_ROUNDS], repeat(_ROUNDS_PER_CHOICE)):
+            opening, worth_per_mwh = length == _OPENING_ROUNDS, self._mix(switches)
+            for remaining in reversed(range(length)):
                 self.post(worth_per_mwh)
                 worth_per_mwh = self._mix(switches)
-                if not remaining or self.game.book.program.integer is None:
+                if not remaining:
                     switches = self.raise_bound()
                 yield
-            if count == _ROUNDS_PER_CHOICE and self.game.book.program.integer is not None:
-                for probe in self.probes():
-                    self.post(probe)
-                    yield
-            count = _ROUNDS_PER_CHOICE
+            for probe in () if opening else self.probes():
+                self.post(probe)
+                yield
 
     def _mix(self, switches: Floats | None) -> Floats:
         """Find the best mix of the answers, and return what a further MWh would be worth in it."""
