@@ -1,7 +1,7 @@
 """A scenario's first day, held open so that it can be cleared again and again."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -52,7 +52,7 @@ class Frame:
     """By how much the plain answers to `prices` exceed the plans."""
     marginal: Prices = field(default_factory=dict)
     """What one more MWh would cost, where that differs from `prices`."""
-    rates: dict[str, Prices] = field(default_factory=dict)
+    rates: Mapping[str, Prices] = field(default_factory=dict)
     """The bonus rates or bids of those who have prices of their own."""
     wind_kw: Floats | None = None
     """The wind that a bonus is meant to meet."""

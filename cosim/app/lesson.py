@@ -35,6 +35,7 @@ class Lesson(mesa.Model):  # type: ignore[misc]
         """A game goes on with the student's curves from `before`, if only sliders have moved."""
         super().__init__(rng=0)
         self.setup = setup
+        self.running: bool = True
         self.frames: list[Frame] = []
         self.message = ""
         self.activity: Activity | None = None

@@ -85,7 +85,9 @@ def _nodes(view: View, places: Places, small: bool) -> go.Scatter:
             f"{text(node)}<br><b>{price:.0f}</b>" + ("" if best is None else f" ({best:.0f})")
         )
     # One scale for all rounds and hours, so that a change of colour means a change of price.
-    scale = [row for bus, row in optimum.prices.items() if bus.carrier == view.carrier] or [[0]]
+    scale = [row for bus, row in optimum.prices.items() if bus.carrier == view.carrier] or [
+        np.zeros(1)
+    ]
     marker = {
         "color": list(priced.values()),
         "cmin": np.min(scale) - 1,
