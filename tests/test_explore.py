@@ -162,6 +162,12 @@ def test_a_flat_bonus_lies_between_no_response_and_personal_bonuses():
     assert 0.999 * best < rounds.frames[-1].value < 1.021 * best
 
 
+def test_any_other_mechanism_shows_the_cost_of_its_first_day():
+    chosen = cosim.load("district-heating", {"time.days": 1})
+    model = lesson(chosen)
+    assert model.frames[0].value == pytest.approx(cosim.run(chosen).summary["system_cost"])
+
+
 def test_an_infeasible_setting_gives_a_message_and_no_figures():
     model = lesson("feeder", moved={"flexible_percent": 0})
     assert "node 'hill' cannot balance" in model.message

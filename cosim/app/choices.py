@@ -16,7 +16,7 @@ _UPDATES = {
     "admm": "Price rounds: ADMM",
 }
 _BONUSES = {"bonus_rounds": "Bonus rounds", "flat_bonus": "One flat bonus"}
-_BASELINES = {
+BASELINES = {
     "posted_price": "One posted price",
     "inflexible": "Nobody responds",
     "central": "Central planner",
@@ -53,7 +53,7 @@ class Setup:
         own = self.scenario.market.mechanism
         offered = {"strategic": "Strategic bids"} if self.hubs() else {}
         offered |= _BONUSES if own == "stackelberg" else {}
-        offered |= _UPDATES | _BASELINES
+        offered |= _UPDATES | BASELINES
         if own in (*offered, "lagrangian", "stackelberg"):
             return offered
         return {own: own.replace("_", " ").capitalize()} | offered

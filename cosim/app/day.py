@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from cosim.agents.participant import Delivery, Participant
-from cosim.app.choices import Setup
+from cosim.app.choices import BASELINES, Setup
 from cosim.core.arrays import Floats
 from cosim.core.clock import Window
 from cosim.core.ledger import OUTSIDE, Ledger
@@ -17,7 +17,7 @@ from cosim.markets.clearing import DAY_AHEAD, Clearing, Proof, Round
 from cosim.markets.operator import Operator
 from cosim.simulation.model import Simulation
 
-_BLIND_TO_MIDNIGHT = ("lagrangian", "central", "inflexible", "posted_price")
+_BLIND_TO_MIDNIGHT = ("lagrangian", *BASELINES)
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,13 +86,16 @@ class Day(Simulation):
         """Return the system cost of the committed plans, over the whole window."""
         return sum(each.committed().cost for each in self.participants)
 
-    def cleared(self) -> Frame:
-        """Let the scenario's mechanism clear the day in one go."""
+    def cleared(self, delivered: bool = False) -> Frame:
+        """Clear the day in one go. The value is the window's cost, or that of the day delivered."""
         clearing = self.operator.clear(self.window, self.participants)
         ledger = Ledger()
         self.operator.settle(self.window, self.participants, clearing, ledger)
         prices = next(iter(clearing.prices.values()))
-        return Frame(prices, self.accounts(ledger), self.cost() + clearing.cost)
+        accounts = self.accounts(ledger)
+        deliveries = ((each.count, accounts[each.name].delivery) for each in self.participants)
+        cost = sum(count * each.cost for count, each in deliveries) if delivered else self.cost()
+        return Frame(prices, accounts, cost + clearing.cost)
 
     def settled(self, prices: Prices, traders: Sequence[Participant] | None = None) -> Ledger:
         """Return the payments for the committed plans at `prices`: everyone's, or the traders'."""

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cosim.app.choices import Setup
+from cosim.app.choices import BASELINES, Setup
 from cosim.app.day import Day, Frame
 from cosim.core.arrays import Floats
 from cosim.markets.clearing import DAY_AHEAD
@@ -72,12 +72,14 @@ class AtOnce(Activity):
 
     def __init__(self, setup: Setup) -> None:
         self.day = Day(setup, mechanism=setup.watched)
-        self.optimum = planned_day(setup).cleared()
+        # Other mechanisms plan on forecasts, so only what they deliver can be compared.
+        self._delivered = setup.watched not in (*BASELINES, "strategic")
+        self.optimum = planned_day(setup).cleared(self._delivered)
 
     def advance(self) -> Frame:
         """Clear the day."""
         self.finished = True
-        return self.day.cleared()
+        return self.day.cleared(self._delivered)
 
 
 class Rounds(Activity):
