@@ -135,7 +135,8 @@ def watch_rounds(page):
     tile(page, "value", euros(rounds.upper_bound[1]))
     press(page, "▶")
     tile(page, "round", str(len(rounds)))
-    tile(page, "excess", "0.00 EUR")
+    tile(page, "value", euros(rounds.upper_bound.iloc[-1]))
+    tile(page, "gap", "< 0.001 %")
 
     page.locator(".agents .nsewdrag").click(position={"x": 30, "y": 5}, force=True)
     shows(page, ".plan h2", "Plan of village")

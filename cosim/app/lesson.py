@@ -71,6 +71,11 @@ class Lesson(mesa.Model):  # type: ignore[misc]
             return Tile(key, label, f"{money(value)} {currency}" if isfinite(value) else "–")
 
         frame, best = self.frames[-1], activity.optimum.value
+
+        def excess(cost: float) -> float:
+            """Subtract the figures as they are shown, so that the cents add up."""
+            return round(cost, 2) - round(best, 2)
+
         tiles = [
             amount("value", activity.value_label, frame.value),
             amount("optimum", activity.optimum_label, best),
@@ -85,9 +90,9 @@ class Lesson(mesa.Model):  # type: ignore[misc]
                 Tile("score", "Score", now),
                 Tile("record", "Your best", record),
             ]
-        tiles.append(amount("excess", "Above the optimum", frame.value - best))
+        tiles.append(amount("excess", "Above the optimum", excess(frame.value)))
         if self.setup.mode == OPERATOR:
-            return [attempt, *tiles, amount("record", "Your best", min(values) - best)]
+            return [attempt, *tiles, amount("record", "Your best", excess(min(values)))]
         if frame.standing is None:
             return tiles
         gap = Tile("gap", "Proven gap", _gap(frame.standing.gap))
