@@ -157,6 +157,9 @@ def test_a_flat_bonus_lies_between_no_response_and_personal_bonuses():
     none, flat = (lesson("wind", mechanism="flat_bonus", moved={"bonus_rate": r}) for r in (0, 40))
     unpaid = cosim.run("classroom-wind", changes={"market.method": "no_response"})
     assert none.frames[0].value == pytest.approx(unpaid.summary["leader_objective"], abs=0.01)
+    gains = figures.gains(View.of(flat, Picks())).traces[0]
+    missed = flat.frames[0].value - flat.activity.optimum.value
+    assert (gains.y[0], gains.x[0]) == ("aggregator", pytest.approx(-missed, abs=0.01))
     rounds = played(lesson("wind"))
     best = rounds.activity.optimum.value
     assert none.frames[0].value > flat.frames[0].value > rounds.frames[-1].value

@@ -12,7 +12,7 @@ from cosim.core.arrays import Floats
 from cosim.core.protocols import ELECTRICITY
 from cosim.results.charts import COLOURS, text
 
-_MOST_NAMED_ROWS = 16
+_MOST_PARTED_ROWS = 40
 _DASHED = {"color": OPTIMUM, "dash": "dot", "width": 2}
 _FROM_ZERO = {"rangemode": "tozero"}
 
@@ -36,7 +36,7 @@ def prices(view: View) -> Chart:
     best = optimum.rates.get(view.agent, {}).get(bus) if tariff else optimum.prices.get(bus)
     if view.revealed and best is not None:
         lines.append(view.line(best, "Optimum", **_DASHED))
-    title = f"Price of {bus.carrier}" + (f" at {bus.node}" if view.networks else "")
+    title = f"Price at node {bus.node}" if view.networks else f"Price of {bus.carrier}"
     title = f"Bonus for {view.agent}" if tariff and own is not None else title
     return chart(title, lines, f"{view.currency}/MWh")
 
@@ -95,12 +95,15 @@ def bounds(view: View) -> Chart:
 
 
 def gains(view: View) -> Chart:
-    """Draw how much better off each entry of the scenario is than in the optimum."""
+    """Draw how much better off each entry of the scenario is than in the optimum, penalties too."""
     gained: dict[str, float] = {}
     for each in view.activity.day.participants:
-        now, best = (at.accounts[each.name].total for at in (view.frame, view.activity.optimum))
+        accounts = (at.accounts[each.name] for at in (view.frame, view.activity.optimum))
+        now, best = (own.total + each.count * own.delivery.penalty for own in accounts)
         gained[text(each.group)] = gained.get(text(each.group), 0.0) + best - now
     amounts = [round(each, 2) + 0 for each in gained.values()]
+    room = 0.4 * max(np.ptp([0, *amounts]), 1)  # For the labels.
+    span = [min(0, *amounts) - room, max(0, *amounts) + room]
     bars = go.Bar(
         x=amounts,
         y=list(gained),
@@ -112,7 +115,7 @@ def gains(view: View) -> Chart:
     return chart(
         "Who gains, against the optimum",
         [bars],
-        xaxis={"title": {"text": text(view.currency), "standoff": 4}},
+        xaxis={"title": {"text": text(view.currency), "standoff": 4}, "range": span},
         yaxis={"autorange": "reversed", "type": "category"},
     )
 
@@ -131,7 +134,7 @@ def agents(view: View) -> Chart:
         colorscale=[[0, COLOURS[3]], [0.5, "#F7F7F7"], [1, NOW]],
         zmin=-1,
         zmax=1,
-        ygap=int(len(names) <= 3 * _MOST_NAMED_ROWS),
+        ygap=int(len(names) <= _MOST_PARTED_ROWS),
         showscale=False,
         hovertemplate="%{y}: %{text} kW<extra></extra>",
     )
@@ -141,8 +144,7 @@ def agents(view: View) -> Chart:
         if row is None
         else [{"type": "rect", "xref": "paper", "x0": 0, "x1": 1, "y0": row - 0.5, "y1": row + 0.5}]
     )
-    every = -(-len(names) // _MOST_NAMED_ROWS)
-    axis = {"autorange": "reversed", "type": "category", "dtick": every}
+    axis = {"autorange": "reversed", "type": "category"}
     drawn = chart("Agents", [cells], yaxis=axis, shapes=marks, hovermode="closest")
     key = {"Draws": f"0.7em solid {NOW}", "Supplies": f"0.7em solid {COLOURS[3]}"}
     return drawn._replace(key=key, note="Click a row.")

@@ -39,6 +39,10 @@ module.exports = {
       layout.font = { family: style.fontFamily, size: parseFloat(style.fontSize), color: "#222" };
       layout.width = this.$el.clientWidth;
       layout.height = this.$el.clientHeight;
+      if (data[0]?.type === "heatmap") {
+        // Name as many rows as there is room for.
+        layout.yaxis.dtick = Math.ceil((data[0].y.length * layout.font.size) / (layout.height - 25));
+      }
       return Plotly.react(this.$refs.area, data, layout, { displayModeBar: false });
     },
   },

@@ -16,7 +16,7 @@ from cosim.app.day import Frame
 from cosim.app.lesson import Lesson
 from cosim.app.watching import Activity
 from cosim.core.arrays import Floats
-from cosim.core.protocols import Bus
+from cosim.core.protocols import Bus, Prices
 from cosim.networks.feeder import REACTIVE
 from cosim.results.charts import COLOURS, steps, text
 
@@ -102,10 +102,8 @@ class View:
         names = [picks.agent, *hubs, *answering, *frame.accounts]
         agent = next(name for name in names if name in frame.accounts)
         carrier = picks.carrier if picks.carrier in carriers(frame) else carriers(frame)[0]
-        steps = day.window.committed_steps
-        step = (
-            _strained_step(activity.optimum, carrier, steps) if picks.step is None else picks.step
-        )
+        steps, prices = day.window.committed_steps, frame.marginal or activity.optimum.prices
+        step = _strained_step(prices, carrier, steps) if picks.step is None else picks.step
         revealed = picks.revealed or not activity.curves
         return cls(lesson, activity, frame, agent, carrier, min(step, steps - 1), revealed)
 
@@ -176,7 +174,7 @@ def carriers(frame: Frame) -> list[str]:
     return sorted(traded - {REACTIVE})
 
 
-def _strained_step(frame: Frame, carrier: str, steps: int) -> int:
+def _strained_step(prices: Prices, carrier: str, steps: int) -> int:
     """Return the step in which prices differ the most between the nodes."""
-    rows = [row[:steps] for bus, row in frame.prices.items() if bus.carrier == carrier]
+    rows = [row[:steps] for bus, row in prices.items() if bus.carrier == carrier]
     return int(np.ptp(rows, axis=0).round(2).argmax()) if rows else 0
