@@ -159,7 +159,8 @@ class Hub(Participant):
             ]
         )
         program = replace(offer.program, integer=whole if whole.any() else None)
-        return Strategy(self.name, replace(offer, program=program), tuple(self._sides()))
+        sides = tuple(self._sides())
+        return Strategy(self.name, replace(offer, program=program), sides) if sides else None
 
     def _sides(self) -> Iterator[Side]:
         for carrier, terms in self.spec.terms().items():

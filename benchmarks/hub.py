@@ -1,9 +1,10 @@
 """The hub's two methods on the bundled scenario: both networks, 128 price levels, a gap of 0.1 %.
 
-    python -m benchmarks.hub [SECONDS]
+    python -m benchmarks.hub [SECONDS] [HOURS ...]
 
-`kkt` gets SECONDS for each horizon (default 120). Times are CPU seconds from the compiled offers
-to the bids. Where `kkt` stops at its limit, the ratio is a lower bound.
+`kkt` gets SECONDS on the clock (default 120) for each horizon of 1, 2, 4 or 24 HOURS (default all).
+Times are CPU seconds from the compiled offers to the bids.
+Where `kkt` stops at its limit, the ratio is a lower bound.
 """
 
 import sys
@@ -14,7 +15,7 @@ from cosim.core.clock import Window
 from cosim.markets.strategic import Search, kkt_bids, strategic_bids
 
 GAP = 1e-3
-HORIZONS = [(16, 1), (16, 2), (14, 4), (0, 24)]
+FIRST_HOURS = {1: 16, 2: 16, 4: 14, 24: 0}
 
 
 def timed(method, first_hour, hours, seconds):
@@ -41,9 +42,10 @@ def told(seconds, response):
     return f"{seconds:7.2f} s, profit {response.profit:.3f}, gap {gap:.2%}"
 
 
-def main(limit_seconds):
+def main(limit_seconds=120, *horizons):
     """Print a line for each horizon."""
-    for first_hour, hours in HORIZONS:
+    for hours in horizons or FIRST_HOURS:
+        first_hour = FIRST_HOURS[hours]
         fast, slow = (
             timed(m, first_hour, hours, limit_seconds) for m in (strategic_bids, kkt_bids)
         )
@@ -53,4 +55,4 @@ def main(limit_seconds):
 
 
 if __name__ == "__main__":
-    main(float(sys.argv[1]) if sys.argv[1:] else 120.0)
+    main(*map(int, sys.argv[1:]))

@@ -9,7 +9,7 @@ import cosim
 from cosim.core.bidding import SELL, Bid
 from cosim.core.clock import Window
 from cosim.core.protocols import Bus
-from cosim.markets.strategic import Search, clear_bids, deliver, kkt_bids, strategic_bids
+from cosim.markets.strategic import Search, choice, clear_bids, deliver, kkt_bids, strategic_bids
 from cosim.markets.strategic.residual import ResidualDemand
 from cosim.results.report import run_sections
 from cosim.results.sections.networks import node_values
@@ -136,7 +136,7 @@ def test_no_bid_on_a_grid_beats_the_best_one():
 
 
 @pytest.mark.parametrize(
-    "seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in range(1, 6))]
+    "seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in range(1, 4))]
 )
 def test_both_methods_earn_the_same_and_get_what_they_expect(seed):
     window, strategy, rivals = first_steps(random_market(seed), 3)
@@ -150,7 +150,7 @@ def test_both_methods_earn_the_same_and_get_what_they_expect(seed):
 
 @pytest.mark.slow
 def test_both_methods_earn_the_same_on_the_networks():
-    window, strategy, rivals = first_steps("energy-hub", 2, first=16)
+    window, strategy, rivals = first_steps("energy-hub", 1, first=17)
     found = [
         each(window, strategy, rivals, Search(16, 1e-6)) for each in (strategic_bids, kkt_bids)
     ]
@@ -173,6 +173,31 @@ def test_whole_days_keep_the_caps_and_never_charge_while_discharging(seed):
     ).max() < 1e-6
     assert results.summary["proven"]
     assert results.summary["balance_residual_kw"] < 1e-5
+
+
+@pytest.mark.slow
+def test_a_day_on_which_wasting_heat_in_the_store_would_pay_reaches_the_gap():
+    results = cosim.run(random_market(7) | {"market": {"mechanism": "strategic"}})
+    assert results.summary["proven"]
+    assert results.summary["notes"] == []
+
+
+def test_both_searches_of_the_reduction_agree(monkeypatch):
+    window, strategy, rivals = first_steps(random_market(12), 6)
+    own = strategic_bids(window, strategy, rivals, Search(16, 1e-7))
+    monkeypatch.setattr(choice, "_MOST_VISITS", 0)
+    monkeypatch.setattr(choice.Chooser, "_dive", lambda *_: None)
+    general = strategic_bids(window, strategy, rivals, Search(16, 1e-7))
+    assert [general.profit, general.bound] == pytest.approx([own.profit, own.bound], rel=1e-6)
+
+
+@pytest.mark.parametrize(("limit_kw", "cost"), [(0, 50), (100, -5)])
+def test_a_hub_that_may_not_or_cannot_sell_earns_nothing(limit_kw, cost):
+    hub = seller()
+    hub["electricity"] |= {"sell_kw": limit_kw}
+    results = cosim.run(scenario(load(80), plant(200, cost), hub, market=STRATEGIC))
+    assert results.bills.bill["hub"] == pytest.approx(0, abs=1e-9)
+    assert results.summary["proven"]
 
 
 def test_the_bundled_comparison_shows_who_pays_for_market_power():

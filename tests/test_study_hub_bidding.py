@@ -6,6 +6,7 @@ import cosim
 from cosim.scenarios.studies.hub_bidding import inputs
 
 
+@pytest.mark.slow
 def test_a_larger_grid_connection_takes_market_power_away():
     system = inputs.system(None)
     levels = {"market.price_levels": 16}

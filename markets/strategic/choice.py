@@ -15,8 +15,11 @@ from cosim.core.arrays import Floats, Integers
 from cosim.core.errors import SolverError
 from cosim.core.program import Program
 from cosim.markets.strategic.relaxation import TOLERANCE, Relaxation, halved
+from cosim.markets.strategic.response import solve_exactly
 from cosim.optimization.rebounding import Rebounding
-from cosim.optimization.solution import NoSolutionError
+from cosim.optimization.solution import NoSolutionError, SearchLimits
+
+_MOST_VISITS = 500
 
 
 class Choice(NamedTuple):
@@ -46,12 +49,25 @@ class Chooser:
 
     def choose(self, gap: float, seconds: float) -> Choice:
         """Return the best choice, or raise `NoSolutionError`."""
-        deadline, closed_cost = time.monotonic() + seconds, np.inf
+        deadline = time.monotonic() + seconds
+        lowest_cost, finished = self._search(gap, deadline)
+        if not finished and time.monotonic() < deadline:
+            lowest_cost = max(lowest_cost, self._hand_over(gap, deadline))
+        if self._best is None and not finished:
+            raise SolverError(f"no bids were found within {seconds:g} s")
+        if self._best is None:
+            raise NoSolutionError("no choice can be delivered")
+        return self._best._replace(bound=max(-lowest_cost, self._best.profit))
+
+    def _search(self, gap: float, deadline: float) -> tuple[float, bool]:
+        """Return a cost that no choice can beat, and whether the gap was reached."""
+        closed_cost, visits = np.inf, 0
         waiting: list[_Node] = []
         node = self._node(self._relaxation.program)
         self._dive(node)
-        while node is not None:
+        while node is not None and visits < _MOST_VISITS and time.monotonic() < deadline:
             children = self._visit(node, gap / 4)
+            visits += 1
             enough = np.inf if self._best is None else self._enough(self._best, gap)
             if node.cost >= enough or not children:
                 closed_cost, children = min(closed_cost, node.cost), []
@@ -62,15 +78,23 @@ class Chooser:
                 heapq.heappush(waiting, each)
             more = bool(waiting) and waiting[0].cost < enough
             node = diving or (heapq.heappop(waiting) if more else None)
-            if node is not None and time.monotonic() > deadline:
-                waiting.append(node)
-                break
-        if self._best is None and waiting:
-            raise SolverError(f"no bids were found within {seconds:g} s")
-        if self._best is None:
-            raise NoSolutionError("no choice can be delivered")
-        lowest_cost = min(closed_cost, -self._best.profit, *(each.cost for each in waiting))
-        return self._best._replace(bound=-lowest_cost)
+        return min([closed_cost, *(each.cost for each in (*waiting, node) if each)]), node is None
+
+    def _hand_over(self, gap: float, deadline: float) -> float:
+        """Let a general solver try, whose cuts do better where the plant's integers are the crux.
+
+        That is so when wasting energy in a store would pay. Return the solver's bound on the cost.
+        """
+        relaxation, limits = self._relaxation, SearchLimits(gap, deadline - time.monotonic())
+        try:
+            solution = solve_exactly(relaxation.as_integer_program(), limits)
+        except SolverError:
+            return -np.inf
+        picks, sold_kw, _ = relaxation.picked(solution.plan)
+        profit = relaxation.profit(picks, sold_kw, solution.plan)
+        if self._best is None or profit > self._best.profit:
+            self._best = Choice(picks, sold_kw, profit)
+        return solution.objective - solution.doubt
 
     @staticmethod
     def _enough(best: Choice, gap: float) -> float:

@@ -19,7 +19,7 @@ from cosim.markets.strategic.rivals import bid_offer
 from cosim.optimization.solution import NoSolutionError
 from cosim.optimization.solve import solve
 
-Ending = Literal["equilibrium", "cycling", "unsettled"]
+Ending = Literal["alone", "equilibrium", "cycling", "unsettled"]
 # A profit near zero would make any regret look large.
 SMALLEST_PROFIT = 0.01
 
@@ -55,7 +55,7 @@ class Game:
         if len(self._strategies) < 2:
             best = {hub.name: self._respond(hub, {}) for hub in self._strategies}
             alone = {name: each.bound for name, each in best.items()}
-            return Play("equilibrium", {n: each.bids for n, each in best.items()}, alone, len(best))
+            return Play("alone", {n: each.bids for n, each in best.items()}, alone, len(best))
         # Half the gap goes to each search, and half to the gain that is too small to move for.
         self._search = replace(self._search, gap=self._search.gap / 2)
         start = self._competitive()

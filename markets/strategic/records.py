@@ -27,7 +27,7 @@ class HubDay:
     @property
     def regret(self) -> float:
         """The most that other bids would have earned it beyond its profit."""
-        return max(self.bound - self.profit, 0.0)
+        return max(0.0, self.bound - self.profit)
 
     @property
     def gap(self) -> float:

@@ -52,6 +52,18 @@ class Relaxation:
         """The columns of the plant's integers."""
         self._columns = sparse.csc_array(self.program.matrix[:, self.whole])
 
+    def as_integer_program(self) -> Program:
+        """Return the choice itself, with one more variable for whether each option is taken."""
+        program, count = self.program, self._options.slots.size
+        columns, nothing = np.arange(program.size), np.zeros(count)
+        whole = np.isin(columns, self.whole) | (columns >= self._weights.stop)
+        places = (np.repeat(np.arange(count), 2), columns[self._weights])
+        shares = sparse.csr_array((np.ones(2 * count), places), shape=(count, program.size))
+        taken = replace(Program.box(nothing, nothing, nothing + 1), integer=np.ones(count, bool))
+        rows = sparse.hstack([shares, -sparse.eye_array(count)], format="csr")
+        joined = side_by_side([replace(program, integer=whole), taken])
+        return joined.with_rows(rows, nothing, nothing)
+
     def profit(self, picks: Integers, sold_kw: Floats, plan: Floats) -> float:
         """Return what the picked options earn, less the plant's cost under `plan`."""
         own = self._plant.program

@@ -35,10 +35,10 @@ def _bids(carrier: str, bids: pd.DataFrame, currency: str) -> Section:
     for ((agent, side), rows), colour in zip(bids.groupby(["agent", "side"]), cycle(COLOURS)):
         by_time, name = rows.set_index("time"), f"{agent} {side}s"
         prices = by_time["price_per_mwh"].where(by_time["quantity_kw"] > _NOTICEABLE_KW)
-        # A step's line runs up to the next point, so a gap may start only after that.
-        held = prices.ffill(limit=1)
         style = {"line_color": colour, "legendgroup": name}
-        figure.add_trace(steps(held, name, **style), row=1, col=1)
+        line = steps(prices, name, **style)
+        # A step's line runs up to the next point, so a gap may start only after that.
+        figure.add_trace(line.update(y=pd.Series(line.y).ffill(limit=1)), row=1, col=1)
         awards = steps(by_time["awarded_kw"], name, showlegend=False, fill="tozeroy", **style)
         figure.add_trace(awards, row=2, col=1)
     figure.update_yaxes(title_text="Awarded, kW", row=2, col=1)

@@ -19,7 +19,11 @@ _TABLES = {
         "GasLim limits the hub's gas, TBPos enlarges the turbines and RtCap the grid connection.",
     ),
 }
-_PROFITS = {"profit": "ours", "published_profit": "published", "paper_text_profit": "paper's text"}
+_PROFITS = {
+    "profit": "ours",
+    "published_profit": "published",
+    "paper_text_profit": "ours, with the limits of the paper's text",
+}
 
 
 def sections(tables: dict[str, pd.DataFrame], benchmark: Results) -> list[Section]:

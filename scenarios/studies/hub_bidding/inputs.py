@@ -31,7 +31,7 @@ _DATA_SET_ASSUMPTIONS = [
     "Where the author's data set departs from the paper's text, it is followed: the hub sells "
     "1.5 MW and buys 2 MW, offers stop at the highest retail price, heat offers start at 15 USD, "
     "stores lose 1 % on discharge alone, MP-RtCap has 8 MW, and the networks lose less heat and "
-    "voltage. 'Paper's text' in Table IV shows the other reading. Table V sets the battery's "
+    "voltage. Table IV also shows the text's limits. Table V sets the battery's "
     "efficiency both ways, as the text does.",
     "The data set's spring and summer appear interchanged against Table IV. They are used as "
     "labelled.",
