@@ -107,7 +107,7 @@ agents:
     type: energy_hub
     node: {electricity: 2, heat: 31}
     electricity: {sell_kw: 250, buy_kw: 200, retail_per_mwh: {use: spot}}
-    heat: {sell_kw: 300, lowest_per_mwh: 20, highest_per_mwh: 95, mean_per_mwh: 75}
+    heat: {sell_kw: 300, lowest_per_mwh: 20, highest_per_mwh: 85}
     chp: {fuel_kw: 350, electric_efficiency: 0.38, heat_efficiency: 0.5,
           fuel_price_per_mwh: 55, emissions_kg_per_mwh: 200}
     heat_pump: {heat_kw: 240, cop: 3}

@@ -1,5 +1,6 @@
 """Run a scenario day by day, keeping each day in memory or storing it with a checkpoint."""
 
+import gc
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
@@ -21,6 +22,8 @@ from cosim.simulation.scenario import Scenario
 
 Progress = Callable[[str, int, int], None]
 """Told what is going on, how many parts of it are done, and how many there are."""
+
+_SECONDS_BETWEEN_COLLECTIONS = 3.0
 
 
 def silent(activity: str, done: int, total: int) -> None:
@@ -105,10 +108,14 @@ def _days(simulation: Simulation, progress: Progress) -> Iterator[DayRecord]:
     def show_round(standing: Round) -> None:
         show(f", gap {standing.gap:.1e}")
 
-    simulation.operator.on_round = show_round
+    simulation.operator.on_round, collected = show_round, time.perf_counter()
     while simulation.running:
         show()
         started = time.perf_counter()
+        if started - collected > _SECONDS_BETWEEN_COLLECTIONS:
+            # Python counts objects, not bytes, and a day leaves cycles that hold large arrays.
+            gc.collect()
+            collected = time.perf_counter()
         simulation.step()
         record, simulation.record = simulation.record, None
         assert record is not None

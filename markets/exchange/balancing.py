@@ -11,12 +11,12 @@ from cosim.core.errors import InfeasibleError
 from cosim.core.ledger import MARKET, Ledger
 from cosim.core.trading import CurveBidder
 from cosim.core.units import KWH_PER_MWH, MINUTES_PER_HOUR
+from cosim.markets.clearing import BALANCING
 from cosim.markets.exchange.day import DeliveryDay
 from cosim.markets.exchange.settings import Exchange
 from cosim.markets.imbalance import imbalance_prices, settle_imbalance, settle_regulation
 from cosim.markets.regulation import activate_at_price, activate_for_need
 
-BALANCING = "balancing"
 _NOTICEABLE_KW = 1e-4
 
 

@@ -14,10 +14,9 @@ from cosim.core.protocols import Trader
 from cosim.core.trading import MarketPrices, Notice
 from cosim.markets.baselines import OneShotOperator
 from cosim.markets.book import open_book
-from cosim.markets.clearing import DAY_AHEAD, Clearing
+from cosim.markets.clearing import BALANCING, DAY_AHEAD, Clearing
 from cosim.markets.exchange import history
 from cosim.markets.exchange.balancing import (
-    BALANCING,
     BalancingMarket,
     steps_before_gate,
 )
