@@ -31,7 +31,8 @@ def connected(workers: int | None, scheduler: str | None) -> Iterator[Client | N
         import distributed
     except ImportError:
         raise InputError(
-            "--workers and --scheduler need Dask. Install it: pip install 'energy-cosim[cluster]'"
+            "--workers and --scheduler need Dask. In the project's folder, run: "
+            'pip install ".[cluster]"'
         ) from None
     with ExitStack() as stack:
         address = scheduler if workers is None else stack.enter_context(local_cluster(workers))
