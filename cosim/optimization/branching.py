@@ -1,36 +1,52 @@
 """Small integer programs that are solved many times, by SCIP with little besides branching."""
 
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
+from cosim.core.arrays import Floats
 from cosim.core.program import Program
 from cosim.optimization.scip import scip_model
-from cosim.optimization.solution import SearchLimits, Solution
+from cosim.optimization.solution import SearchLimits
 from cosim.optimization.solve import solve
 
-_MOST_NODES = 5000
 
+def undercut(
+    program: Program, cutoff: float, limits: SearchLimits, nodes: int
+) -> tuple[Floats | None, float]:
+    """Return a good plan that costs less than `cutoff`, if one is found, and a lower bound.
 
-def solve_by_branching(program: Program, limits: SearchLimits) -> Solution:
-    """With a few dozen binaries, cuts and heuristics take most of the time and save none.
-
-    What plain branching does not finish soon goes to `solve`.
+    Finding such a plan, or that there is none, is far quicker than proving the best one. So the
+    search ends after `nodes` nodes, or else at its first plan.
     """
-    if program.integer is None or program.hessian is not None:
-        return solve(program, limits=limits)
+    if program.integer is not None and program.hessian is None:
+        model, variables = scip_model(program, limits)
+        with suppress(Exception):  # PySCIPOpt has no exception class of its own.
+            _branch(model, cutoff, nodes)
+            if model.getStatus() == "infeasible":
+                return None, cutoff
+            bound = min(model.getDualbound(), cutoff)
+            bound = -np.inf if model.isInfinity(-bound) else bound
+            if not model.getNLimSolsFound():
+                return None, bound
+            plan = np.array([model.getVal(variable) for variable in variables])
+            plan[program.integer] = np.round(plan[program.integer])
+            return plan, bound
+    solution = solve(program, limits=limits)
+    return solution.plan, solution.objective - solution.doubt
+
+
+def _branch(model: Any, cutoff: float, nodes: int) -> None:
+    """With a few dozen binaries, cuts and heuristics take most of the time and save none."""
     from pyscipopt import SCIP_PARAMSETTING as Effort  # noqa: N811
 
-    model, variables = scip_model(program, limits)
     model.setSeparating(Effort.OFF)
     model.setHeuristics(Effort.FAST)
     model.setPresolve(Effort.FAST)
-    model.setParams({"limits/nodes": _MOST_NODES, "misc/catchctrlc": False})
-    with suppress(Exception):  # PySCIPOpt has no exception class of its own.
+    model.setObjlimit(cutoff)
+    model.setParams({"limits/nodes": nodes, "misc/catchctrlc": False})
+    model.optimize()
+    if model.getStatus() == "nodelimit" and not model.getNLimSolsFound():
+        model.setParams({"limits/nodes": -1, "limits/solutions": 1})
         model.optimize()
-    if model.getStatus() not in ("optimal", "gaplimit"):
-        return solve(program, limits=limits)
-    plan = np.array([model.getVal(variable) for variable in variables])
-    plan[program.integer] = np.round(plan[program.integer])
-    objective = program.objective(plan)
-    return Solution(plan, objective, doubt=max(objective - model.getDualbound(), 0.0))

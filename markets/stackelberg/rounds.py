@@ -44,7 +44,7 @@ class BonusRounds(Search):
             return None
         next(self._rounds)
         if len(self.history) + 1 == self._max_rounds and not self.proven:
-            self.raise_bound()
+            self.raise_bound(last=True)
         self.history.append(Round(self.objective, self.lower_bound, self.gap, 0.0))
         return self.history[-1]
 

@@ -14,11 +14,14 @@ from cosim.core.errors import CosimError
 from cosim.markets.clearing import relative_gap
 from cosim.markets.stackelberg.game import Game
 from cosim.markets.stackelberg.knowledge import Pool, pools
-from cosim.optimization.branching import solve_by_branching
+from cosim.optimization.branching import undercut
 from cosim.optimization.solution import SearchLimits
 
 _LOOSEST_GAP, _MOST_SECONDS = 2e-3, 60.0
+_NODES, _LAST_NODES = 100, 3000
 _LARGE_SHARE = 0.3
+_GAP_SHARE = 0.99
+"""A bound is sought just inside the asked gap, so that rounding cannot put it outside."""
 
 
 class Search:
@@ -61,16 +64,23 @@ class Search:
         for pool in self.listeners:
             pool.hear(worth_per_mwh, self.replies)
 
-    def raise_bound(self) -> Floats | None:
-        """Solve the problem from below. Return the leader's plan in it, if it has an optimum."""
+    def raise_bound(self, *, last: bool = False) -> Floats | None:
+        """Search the problem from below, and return a leader's plan in it that promises a gain.
+
+        A short search finds such a plan. Only the `last` needs the best bound that can be had.
+        """
         book = self.game.joined([pool.from_below() for pool in self._totals])
         gap = max(min(self.gap / 4, _LOOSEST_GAP), self.target_gap / 4)
+        enough = self.objective - _GAP_SHARE * self.target_gap * abs(self.objective)
+        limits, nodes = SearchLimits(gap, _MOST_SECONDS), _LAST_NODES if last else _NODES
         try:
-            solution = solve_by_branching(book.balanced(), SearchLimits(gap, _MOST_SECONDS))
+            found, bound = undercut(book.balanced(), enough, limits, nodes)
         except CosimError:
             return None
-        self.lower_bound = max(self.lower_bound, solution.objective - solution.doubt)
-        plan, *parts = book.split(solution.plan)
+        self.lower_bound = max(self.lower_bound, bound)
+        if found is None:
+            return None
+        plan, *parts = book.split(found)
         self._hoped_kw = [
             part[: pool.rows.size] for pool, part in zip(self._totals, parts, strict=True)
         ]

@@ -14,14 +14,14 @@ from scipy import sparse
 
 from cosim.core.arrays import Floats
 from cosim.core.bonus import Follower
-from cosim.core.errors import CosimError, InfeasibleError
+from cosim.core.errors import InfeasibleError
 from cosim.core.protocols import Offer
 from cosim.markets.stackelberg.game import Game, Outcome
 from cosim.markets.stackelberg.search import Search
 from cosim.optimization.solution import SearchLimits
 from cosim.optimization.solve import solve
 
-_MOST_STALLED = 20
+_MOST_STALLED, _NOISE_KW = 20, 1e-7
 
 
 def single_level(game: Game, gap: float = 1e-4, seconds: float = 300.0) -> Outcome:
@@ -68,15 +68,18 @@ class _SingleLevel(Search):
 
     def _optimise(self, switches: Floats | None) -> None:
         """Solve the convex problem that is left, and learn the cost of change at its optimum."""
-        try:
-            solution = solve(self.game.with_switches(self._program, switches), interior=True)
-            if switches is None or self._program.integer is None:
-                self.lower_bound = max(self.lower_bound, solution.objective)
-            if switches is not None or self._program.integer is None:
+        if switches is None or self._program.integer is None:
+            solution = solve(self.game.with_switches(self._program, None), interior=True)
+            self.lower_bound = max(self.lower_bound, solution.objective)
+            if self._program.integer is None:
                 self._keep(solution.plan)
-        except CosimError:
-            # The followers cannot serve these states. The prices of the misses say why.
+        else:
+            # The followers often cannot serve these states, which takes a solver long to find.
+            # With misses allowed there is always a solution, and its prices say what is lacking.
             solution = solve(self.game.with_switches(self._elastic, switches), interior=True)
+            plan, misses_kw = np.split(solution.plan, [self._program.size])
+            if misses_kw.max() < _NOISE_KW:
+                self._keep(plan)
         assert solution.duals is not None
         self.post(-self._book.prices_of(solution.duals[-self._book.size :]))
         if self._program.integer is not None and self._repair(solution.plan):

@@ -33,7 +33,7 @@ _CASES: dict[str, dict[str, Any]] = {
 }
 _SWEEP_GAP, _MATCHED_GAP = 2e-2, 5e-2
 _MATCHED, _BEST_COP = ", matched wind", 3.5
-_TANKS = (0.25, 0.5)
+_TANKS, _CHANGES_PERCENT = (0.25, 0.5), (0, 10, 20, 30, 50, 70, 100)
 _WORST = ["gap", "rounds", "max_regret"]
 _REDUCTIONS = {
     "imbalance_reduction_percent": "imbalance_kwh",
@@ -68,7 +68,6 @@ class Microgrid:
     def games(self, tank_share: float = 0.25, **market: Any) -> list[tuple[float, Play, Outcome]]:
         """Return each scenario's probability, game and outcome."""
         if self.quick:
-            market["max_rounds"] = 30
             market |= {"temperature_scenarios": [], "gap": max(market.get("gap", 0), 1e-2)}
         written = inputs.microgrid(self.day, self.houses, tank_share, **market)
         simulation = Simulation(read_scenario(Document(written)))
@@ -79,14 +78,15 @@ class Microgrid:
 
 
 def run(data: Path | None, quick: bool, progress: Progress) -> StudyResults:
-    """Run all cases, or with `quick` a fifth of the houses, one temperature and a short sweep."""
+    """Run all cases, or with `quick` the paper's own: fewer houses, temperatures and changes."""
     grid = Microgrid(inputs.february_day(data), 20 if quick else 100, quick)
-    sweep = list(product(_TANKS, (0, 100) if quick else range(0, 101, 10)))
-    tables, total = {}, len(_CASES) + len(sweep)
+    sweep = list(product(_TANKS, (0, 100) if quick else _CHANGES_PERCENT))
+    cases = [case for case in _CASES if not (quick and case in (_UNIFORM, _DIRECT))]
+    tables, total = {}, len(cases) + len(sweep)
     rows = []
-    for done, (case, market) in enumerate(_CASES.items()):
+    for done, case in enumerate(cases):
         progress(case, done, total)
-        games = grid.games(**market)
+        games = grid.games(**_CASES[case])
         rows.append(_by_scenario(games).assign(case=case))
         if case == _CASE_II:
             gains = rows[0]["leader_objective"] - rows[-1]["leader_objective"]
@@ -94,12 +94,12 @@ def run(data: Path | None, quick: bool, progress: Progress) -> StudyResults:
             tables["balance"] = records.balance_table(play, outcome)
             tables["bonuses"] = records.bonus_table(play, outcome)
     if not quick:
-        progress("matched wind", len(_CASES), total)
+        progress("matched wind", len(cases), total)
         rows += _with_matched_wind(grid, tables["balance"])
     tables["scenarios"] = pd.concat(rows, ignore_index=True)
     tables["cases"] = _expected(tables["scenarios"], ["case"])
     rows = []
-    for done, (tank_share, percent) in enumerate(sweep, len(_CASES)):
+    for done, (tank_share, percent) in enumerate(sweep, len(cases)):
         progress(f"tank of {tank_share:.0%} of a day, change of {percent} %", done, total)
         terms = {"electric": {"change_limit_share": percent / 100}}
         games = grid.games(tank_share, method="single_level", gap=_SWEEP_GAP, terms_by_agent=terms)
@@ -171,12 +171,13 @@ def _figures(tables: dict[str, pd.DataFrame]) -> dict[str, Figure]:
         "most_rounds": cases[_ROUNDS]["rounds"],
         "single_level_gap_percent": 100 * cases[_CASE_II]["gap"],
         "largest_follower_regret": max(row["max_regret"] for row in cases.values()),
-        "uniform_excess_percent": 100 * (cases[_UNIFORM]["leader_objective"] / exact - 1),
     }
     values |= {f"{column}_case_i": cases[_CASE_I][column] for column in _REDUCTIONS.values()}
     if _CASE_II + _MATCHED in cases:
         values |= reductions(cases[_CASE_II + _MATCHED], "_matched_wind", 4, _CASE_I + _MATCHED)
-    values |= reductions(cases[_DIRECT], "_direct_control", 1)
+    if _UNIFORM in cases:
+        values["uniform_excess_percent"] = 100 * (cases[_UNIFORM]["leader_objective"] / exact - 1)
+        values |= reductions(cases[_DIRECT], "_direct_control", 1)
     values |= reductions(sweep[_TANKS[0], 0], "_no_change", 2)
     values |= reductions(sweep[_TANKS[0], 100], "_full_change", 3)
     values["imbalance_kwh_full_change"] = sweep[_TANKS[0], 100]["imbalance_kwh"]
