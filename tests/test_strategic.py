@@ -290,3 +290,13 @@ def test_faulty_terms_are_named(terms, market, message):
 def test_a_market_that_even_the_hub_cannot_serve():
     with pytest.raises(cosim.InfeasibleError, match="short of 30 kW"):
         cosim.run(scenario(load(200), plant(70, 20), seller(), market=STRATEGIC))
+
+
+@pytest.mark.parametrize("excess_kw", [4e-7, 1e-5, 5e-4])
+def test_an_award_that_rounding_puts_past_the_plants_limit_is_delivered(excess_kw):
+    window, strategy, _ = first_steps(scenario([load(150), plant(100, 50), seller()]), 1)
+    bid = Bid(POWER, SELL, np.array([40.0]), np.array([100.0]))
+    _, profit = deliver(window, strategy, [bid], [np.array([100 + excess_kw])])
+    assert profit == pytest.approx(100 * (40 - 10) / 1000, abs=1e-4)
+    with pytest.raises(cosim.InfeasibleError, match=r"0\.5 kW too little electricity"):
+        deliver(window, strategy, [bid], [np.array([100.5])])

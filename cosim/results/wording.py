@@ -63,6 +63,11 @@ def verdict(summary: Mapping[str, Any]) -> str:
             f"Proven: every hub's profit, and the cost of every other stage, is within {gap} of "
             f"its bound (asked: {target:g})."
         )
+    if summary["proven"] and summary["mechanism"] == "exchange":
+        return (
+            f"Proven: every auction is within {gap} of the best for the curves as bid (asked: "
+            f"{target:g}). That says nothing of the forecasts behind them."
+        )
     if summary["proven"]:
         return f"Proven: every window's cost is within {gap} of its bound (asked: {target:g})."
     if target is None:

@@ -17,6 +17,8 @@ from cosim.optimization.diagnose import least_violation
 from cosim.optimization.solution import NoSolutionError, SearchLimits, Solution
 from cosim.optimization.solve import solve
 
+_SOLVER_TOLERANCE_KW, _MOST_ROUNDING_KW = 1e-6, 1e-3
+
 
 @dataclass(frozen=True)
 class Search:
@@ -70,7 +72,9 @@ def deliver(
     try:
         solution = solve_exactly(program, SearchLimits())
     except NoSolutionError:
-        raise _undeliverable(window, strategy, program) from None
+        slack_kw = _rounding_kw(window, strategy, program)
+        eased = plant.program.with_rows(plant.demand_matrix, rest_kw - slack_kw, rest_kw + slack_kw)
+        solution = solve_exactly(eased, SearchLimits())
     return solution.plan, float(np.sum(payments(window, bids, awards_kw))) - solution.objective
 
 
@@ -94,16 +98,22 @@ def no_bids(window: Window, strategy: Strategy) -> InfeasibleError:
     )
 
 
-def _undeliverable(window: Window, strategy: Strategy, program: Program) -> InfeasibleError:
+def _rounding_kw(window: Window, strategy: Strategy, program: Program) -> Floats:
+    """Return the slack that makes awards deliverable, or raise if it is more than rounding.
+
+    Awards come from one solver, and can lie just outside what the next takes as feasible.
+    """
     rows = np.arange(strategy.plant.program.row_lower.size, program.row_lower.size)
     try:
         misses_kw = least_violation(program, np.zeros(0, np.int64), rows)
     except NoSolutionError:
-        return no_bids(window, strategy)
+        raise no_bids(window, strategy) from None
+    if np.abs(misses_kw).max() <= _MOST_ROUNDING_KW:
+        return np.abs(misses_kw) + _SOLVER_TOLERANCE_KW
     place, step = divmod(int(np.abs(misses_kw).argmax()), window.steps)
     miss_kw = misses_kw.reshape(-1, window.steps)[place, step]
-    return InfeasibleError(
+    raise InfeasibleError(
         f"{strategy.name} cannot deliver its awards: at {window.label(step)} it has "
         f"{abs(miss_kw):,.4g} kW too {'much' if miss_kw > 0 else 'little'} "
         f"{strategy.plant.buses[place].carrier}. Change the quantities that it bids."
-    )
+    ) from None

@@ -32,6 +32,7 @@ class Day:
     price_per_mwh: Floats
     outdoor_c: Floats
     origin: str
+    date: str = _DAY
 
 
 def february_day(data: Path | None) -> Day:
@@ -53,7 +54,7 @@ def february_day(data: Path | None) -> Day:
     origin = (
         f"measured Finnish prices and Helsinki temperatures of {date}; synthetic wind and houses."
     )
-    return Day(np.array(prices.loc[date]), np.array(outdoor.loc[date]), origin)
+    return Day(np.array(prices.loc[date]), np.array(outdoor.loc[date]), origin, date)
 
 
 def wind_speeds() -> Floats:
@@ -102,7 +103,7 @@ def microgrid(day: Day, houses: int = 100, tank_share: float = 0.25, **market: A
     ranks = list(enumerate(np.linspace(0, 1, houses // 2).tolist()))
     return {
         "name": "wind-bonus",
-        "time": {"start": _DAY, "timezone": _ZONE},
+        "time": {"start": day.date, "timezone": _ZONE},
         "market": terms | market,
         "series": {"outdoor": day.outdoor_c.tolist()},
         "agents": [
