@@ -294,7 +294,7 @@ def test_a_market_that_even_the_hub_cannot_serve():
 
 @pytest.mark.parametrize("excess_kw", [4e-7, 1e-5, 5e-4])
 def test_an_award_that_rounding_puts_past_the_plants_limit_is_delivered(excess_kw):
-    window, strategy, _ = first_steps(scenario([load(150), plant(100, 50), seller()]), 1)
+    window, strategy, _ = first_steps(scenario(load(150), plant(100, 50), seller()), 1)
     bid = Bid(POWER, SELL, np.array([40.0]), np.array([100.0]))
     _, profit = deliver(window, strategy, [bid], [np.array([100 + excess_kw])])
     assert profit == pytest.approx(100 * (40 - 10) / 1000, abs=1e-4)
