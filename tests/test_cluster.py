@@ -139,7 +139,7 @@ def test_a_scheduler_that_is_absent_or_has_no_workers_is_reported(monkeypatch):
 def test_one_process_needs_no_dask_and_workers_say_how_to_get_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     assert cosim.run(scenario(TOWN, PLANT, STORES)).summary["proven"]
-    with pytest.raises(cosim.InputError, match=r"energy-cosim\[cluster\]"):
+    with pytest.raises(cosim.InputError, match=r'pip install "\.\[cluster\]"'):
         cosim.run(CROWDED, workers=2)
     with pytest.raises(cosim.InputError, match="1 or more"):
         cosim.run(CROWDED, workers=0)

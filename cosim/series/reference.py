@@ -4,6 +4,7 @@ The weather is the German Weather Service's test reference year 2010, put togeth
 observations of 1988 to 2007. The load is BDEW's standard household profile H25.
 """
 
+import warnings
 from functools import cache
 from importlib.resources import files
 from typing import Literal
@@ -63,5 +64,9 @@ def _household_year(year: int) -> Floats:
     from demandlib.bdew import H25
 
     quarters = pd.date_range(f"{year}-01-01", f"{year + 1}-01-01", freq="15min", inclusive="left")
+    with warnings.catch_warnings():
+        # pandas 3.1 deprecates a keyword that demandlib uses, which a user can do nothing about.
+        warnings.filterwarnings("ignore", "The inplace keyword")
+        profile = H25(quarters)
     # The profile is that of a million kWh a year.
-    return np.asarray(H25(quarters) / 1000, dtype=float)
+    return np.asarray(profile / 1000, dtype=float)
