@@ -115,7 +115,8 @@ def run(data: Path | None, quick: bool, progress: Progress) -> StudyResults:
 def _with_matched_wind(grid: Microgrid, balance: pd.DataFrame) -> list[pd.DataFrame]:
     """Play Cases I and II again with winds that could serve the whole day."""
     energy_kwh = (balance["electricity_demand_kw"] + balance["heat_demand_kw"] / _BEST_COP).sum()
-    market = {"wind_scenarios": inputs.matched_winds(energy_kwh, grid.houses), "gap": _MATCHED_GAP}
+    winds = inputs.matched_winds(energy_kwh, grid.houses)
+    market: dict[str, Any] = {"wind_scenarios": winds, "gap": _MATCHED_GAP}
     return [
         _by_scenario(grid.games(**_CASES[case] | market)).assign(case=case + _MATCHED)
         for case in (_CASE_I, _CASE_II)
