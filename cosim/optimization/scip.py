@@ -12,12 +12,12 @@ from cosim.optimization.solution import NoSolutionError, SearchLimits, Solution
 def solve_integer_quadratic(program: Program, limits: SearchLimits) -> Solution:
     """Solve a program with integers. It may have a quadratic term, which HiGHS cannot take."""
     model, variables = scip_model(program, limits)
-    model.optimize()
+    _optimise(model)
     if model.getStatus() == "infeasible":
         # SCIP 10's presolving of independent parts has called feasible programs infeasible.
         model, variables = scip_model(program, limits)
         model.setParam("constraints/components/maxprerounds", 0)
-        model.optimize()
+        _optimise(model)
     if model.getStatus() == "infeasible":
         raise NoSolutionError("the problem has no solution")
     if not model.getNSols() or model.getStatus() in ("unbounded", "inforunbd"):
@@ -53,6 +53,13 @@ def scip_model(program: Program, limits: SearchLimits) -> tuple[Any, list[Any]]:
         model.addCons(term <= model.addVar(lb=None, obj=1.0))
     model.addObjoffset(program.constant)
     return model, variables
+
+
+def _optimise(model: Any) -> None:
+    try:
+        model.optimize()
+    except Exception as error:  # PySCIPOpt has no exception class of its own.
+        raise SolverError(f"SCIP failed with '{error}'") from None
 
 
 def _quadratic_terms(program: Program, variables: list[Any]) -> list[Any]:

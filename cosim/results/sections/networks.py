@@ -70,6 +70,7 @@ def network_map(edges: list[tuple[str, str]], layers: "dict[str, pd.Series[float
         text=[text(node) for node in places] if len(places) <= _MOST_LABELLED else None,
         mode="markers+text",
         textposition="top right",
+        cliponaxis=False,
         marker={"size": 7, "color": "#999"},
         hoverinfo="skip",
     )
