@@ -13,9 +13,10 @@ import pytest
 
 import cosim
 from cosim.agents.fleet import ListedTrip
+from cosim.results.files import yaml_text
 from cosim.scenarios import catalogue
 from cosim.series.tables import read_rows
-from cosim.simulation.document import Document, yaml_text
+from cosim.simulation.document import Document
 from helpers import CARS, HOME, PLANT, scenario
 from saving import DATES, Style, pick
 

@@ -1,5 +1,6 @@
 """Write tables and summaries so that a file is either whole or absent."""
 
+import io
 import json
 import math
 import os
@@ -13,6 +14,7 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 from pyarrow import parquet
+from ruamel.yaml import YAML
 
 from cosim.core.errors import InputError
 
@@ -105,6 +107,21 @@ def write_text(path: Path, text: str) -> None:
     """Write a file of text."""
     with replacing(path) as scratch:
         scratch.write_text(text, encoding="utf-8")
+
+
+def yaml_text(data: Any) -> str:
+    """Write plain data as YAML, keeping the order of keys."""
+    writer, text = YAML(typ="safe", pure=True), io.StringIO()
+    writer.representer.sort_base_mapping_type_on_output = False
+    writer.width = 100
+    writer.dump(data, text)
+    return text.getvalue()
+
+
+def write_scenario(manifest: Mapping[str, Any], folder: Path) -> None:
+    """Write the scenario that a run was started with, below the versions that ran it."""
+    versions = ", ".join(f"{name} {each}" for name, each in manifest["labels"]["versions"].items())
+    write_text(folder / SCENARIO, f"# Run with {versions}.\n{yaml_text(manifest['scenario'])}")
 
 
 def write_summary(summary: Mapping[str, Any], folder: Path) -> None:

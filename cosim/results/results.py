@@ -140,7 +140,7 @@ class Results(Displayed):
                 files.write_in_parts(
                     folder, name, self.tables.columns(name), self.tables.parts(name)
                 )
-            files.write_text(folder / files.SCENARIO, self._manifest["scenario_text"])
+            files.write_scenario(self._manifest, folder)
             if report:
                 from cosim.results.report import run_report  # Plotly takes a while to load.
 

@@ -1,7 +1,6 @@
 """A scenario as written: plain data that remembers its file and lines, and can be changed."""
 
 import datetime as dt
-import io
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -10,7 +9,6 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from ruamel.yaml import YAML
 
 from cosim.core import limits
 from cosim.core.errors import InputError, suggest
@@ -66,15 +64,6 @@ class Document:
             lines = {at: line for at, line in lines.items() if at[: len(location)] != location}
             lines[location] = 0
         return replace(self, data=data, lines=lines)
-
-
-def yaml_text(data: Any) -> str:
-    """Write plain data as YAML, keeping the order of keys."""
-    writer, text = YAML(typ="safe", pure=True), io.StringIO()
-    writer.representer.sort_base_mapping_type_on_output = False
-    writer.width = 100
-    writer.dump(data, text)
-    return text.getvalue()
 
 
 def plain(value: Any, lines: dict[Location, int], at: Location = ()) -> Any:

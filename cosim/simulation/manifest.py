@@ -8,7 +8,6 @@ from typing import Any
 
 import cosim
 from cosim.core.errors import InputError
-from cosim.simulation.document import yaml_text
 from cosim.simulation.scenario import SCENARIO_FORMAT, Scenario
 
 _LIBRARIES = ("mesa", "pyomo", "highspy", "piqp", "pyscipopt", "numpy", "scipy", "pandas")
@@ -35,13 +34,12 @@ def manifest_of(scenario: Scenario) -> dict[str, Any]:
     }
     data = {"format": SCENARIO_FORMAT, "seed": scenario.seed} | scenario.document.data
     paths = input_files(scenario)
-    header = ", ".join(f"{name} {version}" for name, version in versions.items())
     digests = {name: _digest(path) for name, path in paths.items()}
     return {
         "labels": labels,
         "days": clock.days,
-        # Paths are absolute in the text, so that it runs again from any folder.
-        "scenario_text": f"# Run with {header}.\n{yaml_text(_with_files(data, paths))}",
+        # Paths are absolute, so that it runs again from any folder.
+        "scenario": _with_files(data, paths),
         # Files count by their contents, so that a run can be moved and still be resumed.
         "identity": _with_files(data, digests),
     }
