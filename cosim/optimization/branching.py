@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from cosim.core.arrays import Floats
+from cosim.core.errors import SolverError
 from cosim.core.program import Program
-from cosim.optimization.scip import scip_model
+from cosim.optimization.scip import best_plan, optimise, scip_model
 from cosim.optimization.solution import SearchLimits
 from cosim.optimization.solve import solve
 
@@ -22,16 +23,13 @@ def undercut(
     """
     if program.integer is not None and program.hessian is None:
         model, variables = scip_model(program, limits)
-        with suppress(Exception):  # PySCIPOpt has no exception class of its own.
+        with suppress(SolverError):
             _branch(model, cutoff, nodes)
             if model.getStatus() == "infeasible":
                 return None, cutoff
             bound = min(model.getDualbound(), cutoff)
             bound = -np.inf if model.isInfinity(-bound) else bound
-            if not model.getNLimSolsFound():
-                return None, bound
-            plan = np.array([model.getVal(variable) for variable in variables])
-            plan[program.integer] = np.round(plan[program.integer])
+            plan = best_plan(program, model, variables) if model.getNLimSolsFound() else None
             return plan, bound
     solution = solve(program, limits=limits)
     return solution.plan, solution.objective - solution.doubt
@@ -46,7 +44,7 @@ def _branch(model: Any, cutoff: float, nodes: int) -> None:
     model.setPresolve(Effort.FAST)
     model.setObjlimit(cutoff)
     model.setParams({"limits/nodes": nodes, "misc/catchctrlc": False})
-    model.optimize()
+    optimise(model)
     if model.getStatus() == "nodelimit" and not model.getNLimSolsFound():
         model.setParams({"limits/nodes": -1, "limits/solutions": 1})
-        model.optimize()
+        optimise(model)

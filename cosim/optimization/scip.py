@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from cosim.core.arrays import Floats
 from cosim.core.errors import SolverError
 from cosim.core.program import Program
 from cosim.optimization.solution import NoSolutionError, SearchLimits, Solution
@@ -12,19 +13,17 @@ from cosim.optimization.solution import NoSolutionError, SearchLimits, Solution
 def solve_integer_quadratic(program: Program, limits: SearchLimits) -> Solution:
     """Solve a program with integers. It may have a quadratic term, which HiGHS cannot take."""
     model, variables = scip_model(program, limits)
-    _optimise(model)
+    optimise(model)
     if model.getStatus() == "infeasible":
         # SCIP 10's presolving of independent parts has called feasible programs infeasible.
         model, variables = scip_model(program, limits)
         model.setParam("constraints/components/maxprerounds", 0)
-        _optimise(model)
+        optimise(model)
     if model.getStatus() == "infeasible":
         raise NoSolutionError("the problem has no solution")
     if not model.getNSols() or model.getStatus() in ("unbounded", "inforunbd"):
         raise SolverError(f"SCIP ended with '{model.getStatus()}'")
-    plan = np.array([model.getVal(variable) for variable in variables])
-    if program.integer is not None:
-        plan[program.integer] = np.round(plan[program.integer])
+    plan = best_plan(program, model, variables)
     objective = program.objective(plan)
     return Solution(plan, objective, doubt=max(objective - model.getDualbound(), 0.0))
 
@@ -55,11 +54,20 @@ def scip_model(program: Program, limits: SearchLimits) -> tuple[Any, list[Any]]:
     return model, variables
 
 
-def _optimise(model: Any) -> None:
+def optimise(model: Any) -> None:
+    """Run the search, or raise `SolverError`."""
     try:
         model.optimize()
     except Exception as error:  # PySCIPOpt has no exception class of its own.
         raise SolverError(f"SCIP failed with '{error}'") from None
+
+
+def best_plan(program: Program, model: Any, variables: list[Any]) -> Floats:
+    """Return the best plan that the search has found, with whole integers."""
+    plan = np.array([model.getVal(variable) for variable in variables])
+    if program.integer is not None:
+        plan[program.integer] = np.round(plan[program.integer])
+    return plan
 
 
 def _quadratic_terms(program: Program, variables: list[Any]) -> list[Any]:
