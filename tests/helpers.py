@@ -1,5 +1,7 @@
 """Small scenarios that the tests share."""
 
+import signal
+
 import numpy as np
 
 TOWN_KW = [
@@ -119,3 +121,8 @@ def _random_home(rng, number):
         "heat_pump": {"heat_kw": rng.uniform(9, 12)},
         "tank": {"capacity_kwh": rng.uniform(5, 25), "loss_per_hour": 0.01},
     }
+
+
+def heed_ctrl_c():
+    """Tests started in the background ignore SIGINT, and their children would inherit that."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import cosim
-from helpers import BATTERY, CARS, HOME, PLANT, TOWN, scenario
+from helpers import BATTERY, CARS, HOME, PLANT, TOWN, heed_ctrl_c, scenario
 
 WEEK = scenario(TOWN, PLANT, BATTERY, CARS, HOME, market={"gap": 1e-3}, days=4, lookahead_hours=6)
 
@@ -40,7 +40,11 @@ def kill_and_resume(source, out, signals, *changes):
     for stop in signals:
         before = finished_days(out)
         with subprocess.Popen(
-            command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
+            command,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.PIPE,
+            text=True,
+            preexec_fn=heed_ctrl_c,  # noqa: PLW1509
         ) as process:
             while finished_days(out) == before and process.poll() is None:
                 time.sleep(0.005)
