@@ -1,9 +1,11 @@
 """The search for a plan below a cutoff, against enumeration."""
 
+import signal
 from itertools import product
 from types import SimpleNamespace
 
 import numpy as np
+import pyscipopt
 import pytest
 from scipy import sparse
 
@@ -46,3 +48,16 @@ def test_numerical_trouble_in_scip_is_a_solver_error(monkeypatch):
     monkeypatch.setattr(scip, "scip_model", lambda *_: (SimpleNamespace(optimize=fail), []))
     with pytest.raises(cosim.SolverError, match="error in LP solver"):
         scip.solve_integer_quadratic(knapsack(0)[0], SearchLimits())
+
+
+def test_ctrl_c_inside_scip_stops_the_run(monkeypatch):
+    class Keyboard(pyscipopt.Eventhdlr):
+        def eventinit(self):
+            signal.raise_signal(signal.SIGINT)
+
+    program = knapsack(0)[0]
+    model, variables = scip.scip_model(program, SearchLimits())
+    model.includeEventhdlr(Keyboard(), "keyboard", "presses Ctrl-C as the search starts")
+    monkeypatch.setattr(scip, "scip_model", lambda *_: (model, variables))
+    with pytest.raises(KeyboardInterrupt):
+        scip.solve_integer_quadratic(program, SearchLimits())

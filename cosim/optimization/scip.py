@@ -60,6 +60,9 @@ def optimise(model: Any) -> None:
         model.optimize()
     except Exception as error:  # PySCIPOpt has no exception class of its own.
         raise SolverError(f"SCIP failed with '{error}'") from None
+    if model.getStatus() == "userinterrupt":
+        # SCIP catches Ctrl-C, and its half-finished plan would otherwise be committed.
+        raise KeyboardInterrupt
 
 
 def best_plan(program: Program, model: Any, variables: list[Any]) -> Floats:

@@ -31,7 +31,7 @@ from cosim.optimization.bilevel.problem import (
     hessian_of,
     is_convex,
 )
-from cosim.optimization.scip import scip_model
+from cosim.optimization.scip import optimise, scip_model
 from cosim.optimization.solution import SearchLimits
 
 _SCIP_SETTINGS = {
@@ -149,11 +149,9 @@ class _Search:
         model.setParams(_SCIP_SETTINGS)
         self.rule.impose(model, variables)
         try:
-            model.optimize()
-        except Exception:  # PySCIPOpt has no exception class of its own.
+            optimise(model)
+        except SolverError:
             return "failed", [], -np.inf
-        if model.getStatus() == "userinterrupt":
-            raise KeyboardInterrupt
         plans = [np.array([found[each] for each in variables]) for found in model.getSols()[:3]]
         bound = model.getDualbound()
         return model.getStatus(), plans, bound * np.inf if model.isInfinity(abs(bound)) else bound
