@@ -9,6 +9,7 @@ import pytest
 
 import cosim
 from cosim.networks.bundled import heat32
+from cosim.results.sections.market import sections
 from helpers import BATTERY, CARS, TOWN_KW, grid, scenario, values
 
 IEEE33 = {"name": "feeder", "type": "feeder", "network": "ieee33"}
@@ -172,6 +173,10 @@ def test_the_voltage_limit_binds_and_reactive_power_relieves_it():
     results = cosim.run(scenario(*agents, source))
     assert values(results, "grid", "import_kw") == pytest.approx(850)
     assert first_prices(results, "reactive") == pytest.approx({"b": 60})
+    axes = {part.title: part.figure.layout.yaxis.title.text for part in sections(results)}
+    assert axes["Prices of reactive power"] == "EUR per Mvarh"
+    assert axes["Dispatch of reactive power"] == "kvar"
+    assert axes["Dispatch of electricity"] == "kW"
 
 
 def test_one_pipe_by_hand():
