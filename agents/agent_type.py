@@ -8,7 +8,7 @@ from pydantic import Field, GetPydanticSchema, TypeAdapter, ValidationInfo, fiel
 from pydantic_core import core_schema
 
 from cosim.agents.devices.device import Device, State
-from cosim.core.clock import Window
+from cosim.core.clock import Clock, Knowledge, Window
 from cosim.core.errors import InputError, suggest
 from cosim.core.protocols import SYSTEM_NODE, Bus
 from cosim.core.registry import Kind, Registered, registered
@@ -98,6 +98,10 @@ class AgentType(Entry, Registered):
 
         Yield the participant's name, the key, and what is wrong.
         """
+        yield from ()
+
+    def bidding_faults(self, clock: Clock, knowledge: Knowledge) -> Iterator[tuple[str, str]]:
+        """Yield the key and the fault of whatever would stop it from setting prices on some day."""
         yield from ()
 
     def participant(self, model: Any, group: str, first: Window) -> "Participant":

@@ -16,7 +16,7 @@ from cosim.agents.devices.hub_parts import Connection, OneWayStore
 from cosim.agents.participant import Participant
 from cosim.core.arrays import Floats
 from cosim.core.bidding import BUY, SELL, Side, Strategy
-from cosim.core.clock import Window
+from cosim.core.clock import Clock, Knowledge, Window
 from cosim.core.errors import InputError
 from cosim.core.protocols import ELECTRICITY, HEAT, Bus
 from cosim.core.registry import register
@@ -131,6 +131,18 @@ class EnergyHub(AgentType):
     def bids(self) -> bool:
         """It is a plant, whose costs a price-taking market is told."""
         return True
+
+    def bidding_faults(self, clock: Clock, knowledge: Knowledge) -> Iterator[tuple[str, str]]:
+        """Yield the first day's fault of each market whose caps leave no price to bid."""
+        if not (self.strategic and self.flexible):
+            return
+        for carrier, terms in self.terms().items():
+            try:
+                for day in range(clock.days):
+                    window = replace(clock.window(day), knowledge=knowledge)
+                    list(terms.sides(self.bus(carrier), window))
+            except InputError as error:
+                yield carrier, str(error)
 
     def participant(self, model: Any, group: str, first: Window) -> Participant:
         """Return the participant that can state a strategy."""

@@ -7,7 +7,7 @@ from typing import Annotated, Any, ClassVar, Generic, TypeVar
 import mesa
 from pydantic import Field
 
-from cosim.core.clock import Window
+from cosim.core.clock import Knowledge, Window
 from cosim.core.ledger import MARKET, Ledger
 from cosim.core.protocols import Answer, Responder, Signal, Trader, money_per_kw
 from cosim.core.registry import Kind, Registered, registered
@@ -32,6 +32,11 @@ class Mechanism(Registered):
     def suggested_keys(cls) -> list[str]:
         """`market` may hold any mechanism's keys, so that one scenario runs under all."""
         return [key for each in registered("mechanism").values() for key in each.model_fields]
+
+    @property
+    def bidders_know(self) -> Knowledge | None:
+        """What agents know when they set their own prices, or None if all take prices."""
+        return None
 
     def operator(self, model: mesa.Model) -> "Operator[Any]":
         """Return the agent that clears the market."""

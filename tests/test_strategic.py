@@ -284,7 +284,22 @@ def test_faulty_terms_are_named(terms, market, message):
     hub = seller()
     hub["electricity"] |= terms
     with pytest.raises(cosim.InputError, match=message):
-        cosim.run(scenario(load(80), plant(200, 50), hub, market=STRATEGIC | market))
+        cosim.load(scenario(load(80), plant(200, 50), hub, market=STRATEGIC | market))
+
+
+@pytest.mark.parametrize("mechanism", ["strategic", "staged"])
+def test_caps_that_cross_on_a_later_day_are_found_before_solving(mechanism):
+    hub = seller()
+    hub["electricity"]["lowest_per_mwh"] = {
+        "values": [0] * 50 + [200] * 22,
+        "start": "2024-01-15T00:00Z",
+    }
+    written = scenario(load(80), plant(200, 50), hub, market={"mechanism": mechanism}, days=3)
+    with pytest.raises(cosim.InputError, match=r"'hub', electricity: .* at 2024-01-17 02:00"):
+        cosim.load(written)
+    # Caps do not bind a hub that takes prices.
+    assert cosim.load(written, changes={"market.mechanism": "central"}).time.days == 3
+    assert cosim.load(written, changes={"agents.hub.strategic": False}).time.days == 3
 
 
 def test_a_market_that_even_the_hub_cannot_serve():

@@ -117,14 +117,16 @@ def read_scenario(document: Document) -> Scenario:
     refuse_too_many(_part(data, "agents", list), faults)
     members = tuple(_read_agents(_part(data, "agents", list), seed, context, faults))
     faults.raise_if_any()
-    _check_together(members, data["agents"], faults)
+    _check_together(members, data["agents"], clock, market, faults)
     labels = (outline.name, outline.description, outline.currency)
     return Scenario(
         *labels, seed, clock, market, members, document, (*document.notes, *context.notes)
     )
 
 
-def _check_together(members: tuple[Member, ...], entries: list[Any], faults: Faults) -> None:
+def _check_together(
+    members: tuple[Member, ...], entries: list[Any], clock: Clock, market: Mechanism, faults: Faults
+) -> None:
     """Runs only on a whole scenario: an entry that was dropped would cause false alarms."""
     specs = [member.spec for member in members]
     groups = {member.spec.name: member.group for member in members}
@@ -132,6 +134,10 @@ def _check_together(members: tuple[Member, ...], entries: list[Any], faults: Fau
     for kind in dict.fromkeys(type(spec) for spec in specs):
         for name, key, message in kind.faults_among(specs):
             faults.add(("agents", numbers[groups[name]], key), message, name)
+    if knowledge := market.bidders_know:
+        for group, spec in members:
+            for key, message in spec.bidding_faults(clock, knowledge):
+                faults.add(("agents", numbers[group], key), message, spec.name)
     faults.raise_if_any()
 
 

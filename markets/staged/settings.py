@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import mesa
 
+from cosim.core.clock import Knowledge
 from cosim.core.registry import register, registered
 from cosim.core.spec import NonNegative, Positive
 from cosim.markets.imbalance import Pricing
@@ -40,6 +41,11 @@ class Staged(Strategic):
     def seeks_optimum(self) -> bool:  # type: ignore[override]
         """As its day-ahead mechanism does."""
         return self.day_ahead_settings().seeks_optimum
+
+    @property
+    def bidders_know(self) -> Knowledge | None:
+        """Hubs bid on the forecasts, if at all."""
+        return "day_ahead" if self.day_ahead == "strategic" else None
 
     def day_ahead_settings(self) -> Mechanism:
         """Return the day-ahead mechanism, with those of these keys that it has."""

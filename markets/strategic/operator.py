@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from cosim.core.bidding import Strategist, Strategy
-from cosim.core.clock import Window
+from cosim.core.clock import Knowledge, Window
 from cosim.core.ledger import MARKET, Ledger
 from cosim.core.protocols import Offer, Prices, Trader, of_kind
 from cosim.core.registry import register
@@ -47,6 +47,11 @@ class Strategic(RoundSettings):
         if self.method == "kkt":
             bits_for(self.price_levels)
         return self
+
+    @property
+    def bidders_know(self) -> Knowledge | None:
+        """Hubs bid on what will happen."""
+        return "actual"
 
     def operator(self, model: mesa.Model) -> "Exchange":
         """Return the agent that runs the day."""
