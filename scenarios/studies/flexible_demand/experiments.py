@@ -41,9 +41,8 @@ def run(data: Path | None, quick: bool, progress: Progress) -> StudyResults:
     sweeps = [varying.omega_sweep(*key).assign(cop="varying") for key in swept]
     sweeps.append(constant.omega_sweep(30, "EHP-L-100").assign(cop="constant"))
     progress("counting rounds", 3, 4)
-    rounds = pd.DataFrame(
-        row for case in (cases[-1:] if quick else cases) for row in varying.round_counts(case)
-    )
+    counted, starts = (cases[-1:], ("poor",)) if quick else (cases, ("poor", "good"))
+    rounds = pd.DataFrame(row for case in counted for row in varying.round_counts(case, starts))
     demands = [
         varying.optimum(30, case).tables["demand"].assign(case=case)
         for case in (BASE, *_QUICK_CASES)
@@ -86,8 +85,8 @@ class _Cases:
         labels = {"penetration_percent": penetration_percent, "case": case}
         return pd.DataFrame(labels | {"omega": costs["omega"], "cost_saving_percent": saving})
 
-    def round_counts(self, case: str) -> Iterator[dict[str, Any]]:
-        for update, start in product(("bundle", "admm", "subgradient"), ("poor", "good")):
+    def round_counts(self, case: str, starts: tuple[str, ...]) -> Iterator[dict[str, Any]]:
+        for update, start in product(("bundle", "admm", "subgradient"), starts):
             gaps = (
                 self._searched(30, case, update, start).tables["rounds"].set_index("round")["gap"]
             )
