@@ -132,9 +132,14 @@ class EnergyHub(AgentType):
         """It is a plant, whose costs a price-taking market is told."""
         return True
 
+    @property
+    def sets_prices(self) -> bool:
+        """Whether it chooses its own prices where the mechanism lets it."""
+        return self.strategic and self.flexible
+
     def bidding_faults(self, clock: Clock, knowledge: Knowledge) -> Iterator[tuple[str, str]]:
         """Yield the first day's fault of each market whose caps leave no price to bid."""
-        if not (self.strategic and self.flexible):
+        if not self.sets_prices:
             return
         for carrier, terms in self.terms().items():
             try:
@@ -156,7 +161,7 @@ class Hub(Participant):
 
     def strategy(self) -> Strategy | None:
         """Return its plant, with each store's switch a whole number, and its caps."""
-        if not (self.spec.strategic and self.spec.flexible):
+        if not self.spec.sets_prices:
             return None
         offer, problem = self.compiled.offer, self.compiled.template.problem
         if self.count > 1 or len(offer.buses) > len(self.spec.terms()):

@@ -70,7 +70,7 @@ class Setup:
     def hubs(self) -> list[EnergyHub]:
         """Return the hubs that set their own prices."""
         specs = (each.spec for each in self.scenario.members)
-        return [s for s in specs if isinstance(s, EnergyHub) and s.strategic and s.flexible]
+        return [s for s in specs if isinstance(s, EnergyHub) and s.sets_prices]
 
     def knobs(self) -> dict[str, Knob]:
         """Return the sliders that have an effect, as the scenario sets them."""
