@@ -302,6 +302,13 @@ def test_caps_that_cross_on_a_later_day_are_found_before_solving(mechanism):
     assert cosim.load(written, changes={"agents.hub.strategic": False}).time.days == 3
 
 
+def test_a_price_taking_hub_that_is_asked_for_bids_names_its_faulty_caps():
+    hub = seller()
+    hub["electricity"]["highest_per_mwh"] = None
+    with pytest.raises(cosim.InputError, match="'hub', electricity: strategic bids need a cap"):
+        first_steps(scenario(load(80), plant(200, 50), hub), 1)
+
+
 def test_a_market_that_even_the_hub_cannot_serve():
     with pytest.raises(cosim.InfeasibleError, match="short of 30 kW"):
         cosim.run(scenario(load(200), plant(70, 20), seller(), market=STRATEGIC))
