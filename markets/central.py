@@ -38,6 +38,7 @@ _CUT_SHORT = (
     f"central stopped its search for on/off decisions after {_BRIEF_SECONDS:.0f} seconds; "
     f"market.solver: highs searches for up to {_SECONDS:.0f}"
 )
+_FAILED = "the search for on/off decisions failed, so central kept those of its decomposition"
 _NO_HULL = "the search for convex-hull prices failed, so the prices are the restricted ones"
 
 
@@ -96,7 +97,7 @@ class Planner(Operator[Central]):
         settings = RoundSettings(gap=self.settings.gap * _FINER, max_rounds=2 * _MOST_ROUNDS)
         operator = RoundsOperator(self.model, settings)
         operator.remove()
-        operator.on_round = self.on_round
+        operator.on_round, operator.kept = self.on_round, self.kept
         try:
             clearing = operator.clear(window, traders)
         except SolverError:
@@ -142,7 +143,8 @@ class Planner(Operator[Central]):
         except SolverError:
             if fallback is None:
                 raise
-            return fallback
+            cut_short = time.monotonic() - started >= seconds
+            return replace(fallback, notes=[*fallback.notes, _CUT_SHORT if cut_short else _FAILED])
         notes = list(solver.notes) if solver else []
         if fallback and time.monotonic() - started >= seconds:
             notes.append(_CUT_SHORT)

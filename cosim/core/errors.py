@@ -24,6 +24,15 @@ class AgentInfeasibleError(InfeasibleError):
     """An agent has no plan that meets its own needs, whatever the market does."""
 
 
+class ImbalanceError(InfeasibleError):
+    """The market at one node cannot balance."""
+
+    def __init__(self, message: str, node: str = "", finding: str = "") -> None:
+        """`finding` is the part of the message that says what is missing, and when."""
+        super().__init__(message)
+        self.node, self.finding = node, finding
+
+
 class SolverError(CosimError):
     """No solver gave an answer that can be trusted."""
 

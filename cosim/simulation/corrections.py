@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -29,11 +30,24 @@ def cleared_with_corrections(
         return clear(window)
     for network in networks:
         network.open_window(window)
+    operator.kept = {}
+    try:
+        return _corrected(partial(clear, window), networks, participants, operator)
+    finally:
+        operator.kept = None
+
+
+def _corrected(
+    clear: Callable[[], Clearing],
+    networks: Sequence[NetworkOwner],
+    participants: Sequence[Participant],
+    operator: Operator[Any],
+) -> Clearing:
     operator_state = deepcopy(operator.state)
     carried = [(dict(each.states), deepcopy(each.memory)) for each in participants]
     while True:
         try:
-            clearing = clear(window)
+            clearing = clear()
         except InfeasibleError as error:
             own_fault = isinstance(error, AgentInfeasibleError)
             if own_fault or not sum(each.loosen() for each in networks):

@@ -14,7 +14,7 @@ from cosim.agents.participant import Delivery, Participant
 from cosim.agents.solving.problem import CompiledAgent
 from cosim.agents.solving.responses import Responses
 from cosim.core.clock import Window
-from cosim.core.errors import InfeasibleError
+from cosim.core.errors import ImbalanceError, InfeasibleError
 from cosim.core.ledger import NETWORK, SUPPLIER, Ledger
 from cosim.markets.common.clearing import Clearing, relative_gap
 from cosim.messages.prices import Prices, money_per_kw
@@ -73,7 +73,7 @@ class Metering:
                 self._apart.update(own)
                 inner[market.community] = market.clear(window, own)
             clearing = self._model.operator.clear(window, self.in_market(traders))
-        except InfeasibleError as error:
+        except ImbalanceError as error:
             raise self._explained(error) from None
         finally:
             for market in self._inner_markets:
@@ -147,17 +147,15 @@ class Metering:
             notes=notes,
         )
 
-    def _explained(self, error: InfeasibleError) -> InfeasibleError:
-        """Put an imbalance at a community's own bus down to its meter."""
+    def _explained(self, error: ImbalanceError) -> InfeasibleError:
+        """Put an imbalance at a community's own bus down to its meter, if that has limits."""
         for community in (each.community for each in self._inner_markets):
-            place, _, rest = str(error).partition(
-                f"'{community.spec.inside.node}' cannot balance: "
-            )
-            if rest and place:
+            meter = community.spec.entry.meter
+            if error.node == community.spec.inside.node and meter and meter.has_limits:
                 return InfeasibleError(
                     f"The members of {community.name} cannot keep the limits of its meter: "
-                    f"{rest.partition('. Add ')[0]}. Widen those limits. Members that do not "
-                    "respond to prices cannot help, but each keeps the limits of its own meter."
+                    f"{error.finding}. Widen those limits. Members that do not respond to prices "
+                    "cannot help, but each keeps the limits of its own meter."
                 )
         return error
 

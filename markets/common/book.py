@@ -13,7 +13,7 @@ from scipy import sparse
 from cosim.core.arrays import Flags, Floats, Integers
 from cosim.core.buses import PERMITS, Bus
 from cosim.core.clock import Window
-from cosim.core.errors import InfeasibleError
+from cosim.core.errors import ImbalanceError, InfeasibleError
 from cosim.core.units import KWH_PER_MWH
 from cosim.messages.prices import Offer, Prices, Trader, with_payments
 from cosim.optimization.diagnose import least_violation
@@ -28,6 +28,8 @@ _FEWEST_NETWORK_BUSES = 8
 
 class OfferBook:
     """Offers as one problem. A vector over the market lists each bus's steps in turn."""
+
+    _sheds_load = False
 
     def __init__(self, window: Window, buses: Sequence[Bus], offers: Sequence[Offer]) -> None:
         self.window, self._offers = window, offers
@@ -109,10 +111,11 @@ class OfferBook:
         worst = int(np.abs(unserved_kw).argmax())
         place, step = divmod(worst, self.window.steps)
         bus = self.buses[place]
+        shed = "" if self._sheds_load else SHED_LOAD
         if bus.carrier == PERMITS:
             return InfeasibleError(
                 f"On {self.window.day} the demand cannot be served within market.carbon_cap_kg"
-                f"{' in the look-ahead' * (step > 0)}. Raise the cap, add clean supply{SHED_LOAD}."
+                f"{' in the look-ahead' * (step > 0)}. Raise the cap, add clean supply{shed}."
             )
         # A network can shift a shortfall among its nodes, so only their sum means anything.
         same_carrier = [each.carrier == bus.carrier for each in self.buses]
@@ -124,17 +127,18 @@ class OfferBook:
         fault, remedy = (
             ("short of", "supply") if amount_kw > 0 else ("left with", "demand or export")
         )
-        shed = SHED_LOAD if amount_kw > 0 else ""
+        shed *= bool(amount_kw > 0)
         if amount_kw > 0 and Bus(PERMITS) in self.buses:
             lines += ", or raise market.carbon_cap_kg"
         if self.program.integer is not None:
             lines += ", or loosen the on/off limits, such as min_kw"
-        return InfeasibleError(
-            f"The market for {bus.carrier} at node '{bus.node}' cannot balance: it is {fault} "
-            f"{abs(amount_kw):,.4g} kW at {self.window.label(step)}"
-            f"{f', and misses {others} more steps' if others > 0 else ''}. "
+        finding = f"it is {fault} {abs(amount_kw):,.4g} kW at {self.window.label(step)}"
+        finding += f", and misses {others} more steps" * (others > 0)
+        message = (
+            f"The market for {bus.carrier} at node '{bus.node}' cannot balance: {finding}. "
             f"Add {remedy} or storage{lines}{shed}."
         )
+        return ImbalanceError(message, bus.node, finding)
 
     @cached_property
     def _kinds(self) -> list[tuple[Integers, Program]]:
@@ -181,6 +185,7 @@ class Book(OfferBook):
     ) -> None:
         super().__init__(window, buses, [offer for _, offer in offers])
         self.offers = offers
+        self._sheds_load = any(trader.sheds_load for trader, _ in offers)
 
     def award(self, plan: Floats) -> None:
         """Hand each trader its part of the book's plan."""

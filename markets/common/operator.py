@@ -135,6 +135,9 @@ Settings = TypeVar("Settings", bound=Mechanism)
 class Operator(mesa.Agent, Generic[Settings]):  # type: ignore[misc]
     """The agent that clears each window and books the payments."""
 
+    kept: dict[str, Any] | None = None
+    """While one window is cleared again and again: what a clearing leaves for the next."""
+
     def __init__(self, model: mesa.Model, settings: Settings) -> None:
         super().__init__(model)
         self.settings = settings

@@ -6,15 +6,14 @@ import numpy as np
 import pandas as pd
 
 from cosim.core.arrays import Flags, Floats
-from cosim.markets.lagrangian.master import Allocation
-from cosim.markets.lagrangian.search import PriceSearch
+from cosim.markets.lagrangian.master import FEW_RESPONDERS, Allocation
+from cosim.markets.lagrangian.search import USED_WEIGHT, PriceSearch
 from cosim.messages.prices import Answer, Mix, Signal, money_per_kw
 
 _PROBES = 15
-_FEW_RESPONDERS = 24
 _SPREAD = 0.5
-_IDLE_ROUNDS = 4
-_USED = 1e-7
+# With a quadratic network, the operator's time grows with the cube of the number of answers.
+_IDLE_ROUNDS, _IDLE_ROUNDS_IF_SLOW = 4, 2
 
 
 class ColumnGeneration:
@@ -28,11 +27,12 @@ class ColumnGeneration:
     def rounds(self, search: PriceSearch, prices: Floats) -> Iterator[None]:
         """Run one round for each item taken."""
         rng = np.random.default_rng(0)
-        few = len(search.responders) <= _FEW_RESPONDERS
+        few = len(search.responders) <= FEW_RESPONDERS
         bounds_all = few and not search.book.is_slow_to_price
         probed = np.full(len(search.responders), few)
+        idle_rounds = _IDLE_ROUNDS_IF_SLOW if search.master.is_slow else _IDLE_ROUNDS
         column_pools = [
-            _ColumnPool(np.inf if few else _IDLE_ROUNDS, known) for known in search.received
+            _ColumnPool(np.inf if few else idle_rounds, known) for known in search.received
         ]
         allocation = None
         while True:
@@ -89,7 +89,9 @@ def _holding_back(
         search.responders, search.received, allocation.mixes, answers, strict=True
     ):
         rates = money_per_kw(by_bus, responder.buses, search.book.window.step_hours)
-        used = [(each, mix[each.number]) for each in received if mix.get(each.number, 0) > _USED]
+        used = [
+            (each, mix[each.number]) for each in received if mix.get(each.number, 0) > USED_WEIGHT
+        ]
         regrets.append(
             sum(
                 weight * (held.cost - best.cost + np.vdot(rates, held.demand_kw - best.demand_kw))
@@ -97,7 +99,7 @@ def _holding_back(
             )
         )
     gains = np.maximum(regrets, 0.0)
-    return np.asarray(gains > gains.sum() / _FEW_RESPONDERS)
+    return np.asarray(gains > gains.sum() / FEW_RESPONDERS)
 
 
 class _ColumnPool:
@@ -119,7 +121,8 @@ class _ColumnPool:
     def note(self, mix: Mix) -> None:
         """Drop what has long been unused, and put first the answer that others will be near."""
         idle = {
-            at: 0 if weight > _USED else self._idle.get(at, 0) + 1 for at, weight in mix.items()
+            at: 0 if weight > USED_WEIGHT else self._idle.get(at, 0) + 1
+            for at, weight in mix.items()
         }
         kept = [each for each in self._answers if idle[each.number] < self._idle_rounds]
         self._answers, self._idle = sorted(kept, key=lambda each: -mix[each.number]), idle

@@ -12,6 +12,10 @@ from cosim.markets.lagrangian.search import PriceSearch
 
 _TRIAL_ROUNDS = 20
 _WIDE_SHARE_OF_TURNOVER = 0.1
+_HANDED_OVER = (
+    f"column generation was still far from the optimum after {_TRIAL_ROUNDS} rounds, so ADMM "
+    "took over"
+)
 
 
 class Hybrid(ColumnGeneration):
@@ -26,6 +30,7 @@ class Hybrid(ColumnGeneration):
         steps = super().rounds(search, prices)
         yield from islice(steps, _TRIAL_ROUNDS)
         if _is_far_off(search) and any(each.divisible for each in search.responders):
+            search.notes.append(_HANDED_OVER)
             steps = Admm().rounds(search, search.prices)
         yield from steps
 

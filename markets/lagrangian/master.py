@@ -1,21 +1,28 @@
 """The operator's own problem: the master problem of Dantzig-Wolfe column generation."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy import sparse
 
 from cosim.core.arrays import Floats
+from cosim.core.errors import SolverError
 from cosim.markets.common.book import Book
 from cosim.messages.prices import Answer, Mix, Responder
 from cosim.optimization.lazy_limits import LazyLimits
 from cosim.optimization.program import Program, side_by_side
-from cosim.optimization.solution import NoSolutionError, SearchLimits
+from cosim.optimization.solution import NoSolutionError, SearchLimits, Solution
+from cosim.optimization.solvers.interior_point import InteriorSettings, solve_interior
 
 # Imbalance that is still cheaper than balance after these raises of the ceiling is no matter of
 # price.
 CEILING_STEP, CEILING_RAISES = 30.0, 3
+FEW_RESPONDERS = 24
+# On a large quadratic program, the duals' last digits can take ten times as long as all the rest.
+_ROUGHLY = InteriorSettings(tolerance=1e-8)
 _BALANCE_TOLERANCE = 1e-8
 _NEGLIGIBLE_WEIGHT = 1e-12
 _ROUNDING = 1e-13
@@ -56,6 +63,8 @@ class Master:
         self.book = book
         self.limits = SearchLimits(nodes=_MOST_NODES)
         self._solver = LazyLimits(book.network_columns)
+        self.is_slow = book.is_slow_to_price and len(responders) > FEW_RESPONDERS
+        """Whether many responders meet a quadratic network."""
         self._rows = [book.rows(responder.buses) for responder in responders]
         self.ceiling_per_mwh = max(4 * _dearest_bid_per_mwh(book), _LOWEST_CEILING_PER_MWH)
 
@@ -67,32 +76,18 @@ class Master:
 
     def allocate(self, choices: Sequence[Sequence[Answer]]) -> Allocation:
         """Return the cheapest schedule in which each responder follows a mix of its choices."""
-        book = self.book
         costs = np.array([answer.cost for answers in choices for answer in answers], dtype=float)
         demands, owners = self.columns(choices)
+        program = self._program(costs, demands, owners)
+        read = partial(self._allocation, choices, costs, demands, owners)
+        if self.is_slow and program.integer is None:
+            with suppress(SolverError):
+                if (allocation := read(solve_interior(program, _ROUGHLY))).balances:
+                    return allocation
         try:
-            solution = self._solver.solve(self._program(costs, demands, owners), self.limits)
+            return read(self._solver.solve(program, self.limits))
         except NoSolutionError:
-            raise book.explain() from None
-        assert solution.duals is not None
-        book_plan, weights = np.split(
-            solution.plan[: book.program.size + costs.size], [book.program.size]
-        )
-        weights = np.where(weights > _NEGLIGIBLE_WEIGHT, weights, 0.0)
-        weights /= owners.T @ (owners @ weights)
-        parts_kw = [book.demand_matrix @ book_plan, book.demand_offset_kw, demands @ weights]
-        unserved_kw, traded_kw = np.sum(parts_kw, axis=0), np.abs(parts_kw).sum(axis=0) / 2
-        prices = book.prices_of(solution.duals[-book.size :])
-        shares = iter(weights.tolist())
-        return Allocation(
-            cost=book.program.objective(book_plan) + float(costs @ weights),
-            prices=prices,
-            mixes=[{answer.number: next(shares) for answer in answers} for answers in choices],
-            book_plan=book_plan,
-            unserved_kw=unserved_kw,
-            missed_share=float(np.abs(unserved_kw).max() / max(traded_kw.max(), 10)),
-            turnover=float(np.abs(prices) @ traded_kw) * book.mwh_per_kw,
-        )
+            raise self.book.explain() from None
 
     def balancing(self, choices: Sequence[Sequence[Answer]]) -> Allocation:
         """Raise the ceiling if need be: a shortage can be cheaper than a start or a peak charge."""
@@ -125,6 +120,35 @@ class Master:
         firsts = np.cumsum([0, *map(len, choices)])
         ones = (np.ones(len(rows)), np.arange(len(rows)), firsts)
         return demands, sparse.csr_array(ones, shape=(len(choices), len(rows)))
+
+    def _allocation(
+        self,
+        choices: Sequence[Sequence[Answer]],
+        costs: Floats,
+        demands: sparse.csc_array,
+        owners: sparse.csr_array,
+        solution: Solution,
+    ) -> Allocation:
+        book = self.book
+        assert solution.duals is not None
+        book_plan, weights = np.split(
+            solution.plan[: book.program.size + costs.size], [book.program.size]
+        )
+        weights = np.where(weights > _NEGLIGIBLE_WEIGHT, weights, 0.0)
+        weights /= owners.T @ (owners @ weights)
+        parts_kw = [book.demand_matrix @ book_plan, book.demand_offset_kw, demands @ weights]
+        unserved_kw, traded_kw = np.sum(parts_kw, axis=0), np.abs(parts_kw).sum(axis=0) / 2
+        prices = book.prices_of(solution.duals[-book.size :])
+        shares = iter(weights.tolist())
+        return Allocation(
+            cost=book.program.objective(book_plan) + float(costs @ weights),
+            prices=prices,
+            mixes=[{answer.number: next(shares) for answer in answers} for answers in choices],
+            book_plan=book_plan,
+            unserved_kw=unserved_kw,
+            missed_share=float(np.abs(unserved_kw).max() / max(traded_kw.max(), 10)),
+            turnover=float(np.abs(prices) @ traded_kw) * book.mwh_per_kw,
+        )
 
     def _program(
         self, costs: Floats, demands: sparse.csc_array, owners: sparse.csr_array

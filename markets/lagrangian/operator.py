@@ -49,6 +49,8 @@ class RoundsOperator(Operator[RoundSettings]):
         rounds = self.rounds(window, traders)
         while not rounds.finished:
             next(rounds)
+        if self.kept is not None and rounds.search.master.is_slow:
+            self.kept["rounds"] = rounds.search.prices, rounds.search.signals_in_use()
         clearing = rounds.conclude()
         self._remember(window, clearing.prices[DAY_AHEAD])
         return clearing
@@ -61,7 +63,9 @@ class RoundsOperator(Operator[RoundSettings]):
         search = PriceSearch(convex, [*responders, *units], self.ask)
         master = Master(relaxed(book), responders) if units else search.master
         search.master.ceiling_per_mwh = master.ceiling_per_mwh
-        prices = self._first_prices(master, responders)
+        prices = self._taken_up(search)
+        if prices is None:
+            prices = self._first_prices(master, responders)
         return PriceRounds(search, traders, self.settings, prices, self.on_round, units=units)
 
     def _gathered(self, responders: list[Responder]) -> list[Responder]:
@@ -73,6 +77,20 @@ class RoundsOperator(Operator[RoundSettings]):
             Group(gather(each.members, _LARGEST_BATCH)) if isinstance(each, Group) else each
             for each in gather(responders, min(size, _LARGEST_BATCH))
         ]
+
+    def _taken_up(self, search: PriceSearch) -> Floats | None:
+        """Ask again what made the window's last schedule, and return that clearing's prices.
+
+        A network that corrects its model changes little, so few further rounds are needed.
+        """
+        prices, signals = (self.kept or {}).get("rounds", (None, []))
+        if prices is None or (prices.size, len(signals)) != (
+            search.book.size,
+            len(search.responders),
+        ):
+            return None
+        search.ask(signals)
+        return np.asarray(prices)
 
     def _first_prices(self, master: Master, responders: Sequence[Responder]) -> Floats:
         book, given = master.book, self.settings.start_price_per_mwh

@@ -124,7 +124,8 @@ class PriceRounds:
             clearing = self._committed(search, hull)
         if not all(each.divisible for each in rounds.responders):
             clearing = self._with_support_judged(clearing)
-        return replace(clearing, rounds=self.standings, tables=self._update.tables())
+        notes = [*clearing.notes, *rounds.notes]
+        return replace(clearing, rounds=self.standings, tables=self._update.tables(), notes=notes)
 
     def _committed(self, search: PriceSearch, hull: Floats | None) -> Clearing:
         """Make the on/off decisions, commit every agent, and check the outcome."""

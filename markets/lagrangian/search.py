@@ -12,6 +12,7 @@ from cosim.messages.prices import Answer, Responder, Signal
 
 Ask = Callable[[Sequence[tuple[Responder, Sequence[Signal]]]], list[list[Answer]]]
 
+USED_WEIGHT = 1e-7
 _STUCK_GAP = 1e-3
 
 
@@ -22,6 +23,7 @@ class PriceSearch:
         self.book, self.responders, self.messenger = book, responders, ask
         self.master = Master(book, responders)
         self.received: list[list[Answer]] = [[] for _ in responders]
+        self._asked: list[list[Signal]] = [[] for _ in responders]
         self.best: Allocation | None = None
         self.lower_bound = -np.inf
         self.prices = np.zeros(book.size)
@@ -30,6 +32,8 @@ class PriceSearch:
         """How much of the gap at `prices` is due to integer searches that stopped short."""
         self.posted: tuple[Floats, ...] = ()
         """This round's prices, and the responders' and the bids' demand at them."""
+        self.notes: list[str] = []
+        """What the update has to say about its course."""
         self._raises = 0
         self._signals = 0
 
@@ -38,9 +42,25 @@ class PriceSearch:
         answers = self.messenger(list(zip(self.responders, signals, strict=True)))
         for received, new in zip(self.received, answers, strict=True):
             received.extend(new)
+        for asked, own in zip(self._asked, signals, strict=True):
+            asked.extend(own)
         self.posted = ()
         self._signals = max(map(len, signals), default=0)
         return answers
+
+    def signals_in_use(self) -> list[list[Signal]]:
+        """Return, for each responder, the plain signals whose answers the best schedule mixes."""
+        assert self.best is not None
+        return [
+            [
+                signal
+                for signal, answer in zip(asked, received, strict=False)
+                if mix.get(answer.number, 0.0) > USED_WEIGHT and signal.anchor is None
+            ]
+            for asked, received, mix in zip(
+                self._asked, self.received, self.best.mixes, strict=True
+            )
+        ]
 
     def bound(self, prices: Floats, answers: Sequence[Answer]) -> tuple[float, Floats]:
         """Take in the plain answers to `prices`. Return the dual value and the excess demand."""

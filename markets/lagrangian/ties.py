@@ -13,6 +13,7 @@ from cosim.messages.prices import Answer, Mix, Signal
 from cosim.optimization.lazy_limits import LazyLimits
 from cosim.optimization.program import Program, side_by_side
 from cosim.optimization.solution import SearchLimits
+from cosim.optimization.solvers.interior_point import solve_interior
 from cosim.optimization.ties import TIE, nearest_tie
 
 _LEAST_WEIGHT_KW = 1e-3
@@ -33,7 +34,10 @@ def with_ties_broken(search: PriceSearch, allocation: Allocation) -> Allocation:
     start = np.concatenate([allocation.book_plan, np.zeros(len(mixed))])
     try:
         fixed = program.with_integers_fixed(start)
-        best = LazyLimits(book.network_columns).solve(fixed, SearchLimits())
+        if search.master.is_slow:  # Should this stall, the careful ways would take minutes.
+            best = solve_interior(fixed)
+        else:
+            best = LazyLimits(book.network_columns).solve(fixed, SearchLimits())
     except CosimError:
         return allocation
     preferred, weights = book.preference()
