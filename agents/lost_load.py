@@ -1,7 +1,7 @@
 """Demand that goes unserved, as a supplier of last resort at each bus where there is demand."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
@@ -17,6 +17,7 @@ from cosim.core.limits import NO_LIMIT
 from cosim.core.units import KWH_PER_MWH
 
 LOST_LOAD = "(lost load)"
+_TRIFLE_KW = 1e-12
 
 
 class Shedding(Device):
@@ -45,6 +46,22 @@ class Shedding(Device):
         return Ports({block.carrier: [-each for each in shed_kw]}, penalty=penalty)
 
 
+class Shortage(NamedTuple):
+    """What the consumers at one bus get back, and bear, for the load that was shed there."""
+
+    account: str
+    bus: Bus
+    refund: float
+    penalty: float
+    shares_per_kw: Floats
+    """The share of both that goes with each kW asked for, in each committed step."""
+
+    def share(self, consumer: Participant) -> float:
+        """Return the share of all a consumer's copies."""
+        own_kw = asked_kw(consumer.committed().demand_kw, consumer.buses, self.bus)
+        return float(own_kw[: self.shares_per_kw.size] @ self.shares_per_kw)
+
+
 class LostLoad(Participant):
     """Stands in the market for the unserved demand of the consumers at one bus."""
 
@@ -52,7 +69,12 @@ class LostLoad(Participant):
     sheds_load = serves_market = True
 
     def __init__(
-        self, model: Any, bus: Bus, consumers: Sequence[Participant], price_per_mwh: float
+        self,
+        model: Any,
+        bus: Bus,
+        consumers: Sequence[Participant],
+        price_per_mwh: float,
+        first: Window,
     ) -> None:
         spec = StandAlone.model_construct(
             name=f"(lost load of {bus.carrier} at {bus.node})",
@@ -60,13 +82,16 @@ class LostLoad(Participant):
             node=bus.node,
             device=Shedding(carrier=bus.carrier, price_per_mwh=price_per_mwh),
         )
-        super().__init__(model, spec, LOST_LOAD, consumers[0].compiled.window)
+        super().__init__(model, spec, LOST_LOAD, first)
         self.bus, self.consumers = bus, consumers
+        self.other_ranges_kw: list[Floats] = []
+        """The `range_kw` of further consumers, which are no agents of this model."""
 
     def prepare(self, window: Window) -> None:
         """Take its limit from the consumers, which are prepared before it."""
-        ranges_kw = [each.count * _range_kw(each, self.bus) for each in self.consumers]
-        self._fixed_kw, most_kw = np.sum(ranges_kw, axis=0).clip(max=NO_LIMIT)
+        ranges_kw = [each.count * range_kw(each, self.bus) for each in self.consumers]
+        ranges_kw += self.other_ranges_kw
+        self._fixed_kw, most_kw = sum(ranges_kw, np.zeros((2, window.steps))).clip(max=NO_LIMIT)
         shedding = self.spec.device.model_copy(update={"most_kw": most_kw})
         self.spec = self.spec.model_copy(update={"device": shedding})
         super().prepare(window)
@@ -82,15 +107,21 @@ class LostLoad(Participant):
         """Where it makes no difference to the cost, shed where demand is sure to be."""
         return self._fixed_kw, np.ones(self._fixed_kw.size)
 
-    def shares(self) -> dict[Participant, float]:
-        """Return each consumer's share of the unserved energy, by what it asked for then."""
+    def shortage(self, refund: float, penalty: float, others_kw: Floats | float = 0.0) -> Shortage:
+        """Divide the unserved energy by what was asked for, `others_kw` included."""
         steps = self.compiled.window.committed_steps
-        shed_kw = self._adopted()[:steps]
-        asked_kw = np.array(
-            [each.committed().demand_kw[each.buses.index(self.bus)] for each in self.consumers]
-        )[:, :steps].clip(min=1e-12)
-        lost_kw = (asked_kw / asked_kw.sum(axis=0)) @ shed_kw.clip(min=1e-12)
-        return dict(zip(self.consumers, (lost_kw / lost_kw.sum()).tolist(), strict=True))
+        shed_kw = self._adopted()[:steps].clip(min=_TRIFLE_KW)
+        own_kw = (
+            asked_kw(each.committed().demand_kw, each.buses, self.bus) for each in self.consumers
+        )
+        total_kw = sum(own_kw, others_kw + np.zeros(self._adopted().size))[:steps]
+        shares_per_kw = shed_kw / shed_kw.sum() / total_kw.clip(min=_TRIFLE_KW)
+        return Shortage(self.name, self.bus, refund, penalty, shares_per_kw)
+
+
+def asked_kw(demand_kw: Floats, buses: Sequence[Bus], bus: Bus) -> Floats:
+    """Return what a consumer asks for at one of its buses. The trifle shares out rounding."""
+    return np.asarray(demand_kw[buses.index(bus)].clip(min=_TRIFLE_KW))
 
 
 def consumers_by_bus(participants: Sequence[Participant]) -> Mapping[Bus, list[Participant]]:
@@ -102,12 +133,12 @@ def consumers_by_bus(participants: Sequence[Participant]) -> Mapping[Bus, list[P
         for bus in (
             bus for bus in each.consuming_buses() if bus.carrier not in (REACTIVE, PERMITS)
         ):
-            if not isinstance(each.spec, Network) or _range_kw(each, bus).any():
+            if not isinstance(each.spec, Network) or range_kw(each, bus).any():
                 consumers.setdefault(bus, []).append(each)
     return consumers
 
 
-def _range_kw(consumer: Participant, bus: Bus) -> Floats:
+def range_kw(consumer: Participant, bus: Bus) -> Floats:
     """Return one copy's fixed demand at a bus, and the most that its bounds let it draw."""
     offer, steps = consumer.compiled.offer, consumer.compiled.window.steps
     first = offer.buses.index(bus) * steps

@@ -60,7 +60,8 @@ def run(
     `workers` starts that many Dask workers on this machine, and `scheduler` is the address of a
     cluster to join. Either way the agents answer there, and the results are the same.
     """
-    loaded, destination = load(scenario, changes), _destination(out, overwrite, resume)
+    loaded = finding.loaded(scenario, changes, progress, sampled=True)
+    destination = _destination(out, overwrite, resume)
     with connected(workers, scheduler) as client:
         host = None if client is None else ClusterExecutor(client)
         return run_scenario(loaded, progress, destination, host)

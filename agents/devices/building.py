@@ -308,8 +308,9 @@ def _thermostat_c(
     )
     for air_k, fabric_k, set_point_c, cooled_c in steps.T.tolist():
         unheated_c = air_air * air_c + air_fabric * fabric_c + air_k
-        heat_kw = max(set_point_c - unheated_c, 0.0) / air_heat
-        heat_kw -= min(max(unheated_c - cooled_c, 0.0) / air_heat, limit_kw)
+        heat_kw = (set_point_c - unheated_c) / air_heat if unheated_c < set_point_c else 0.0
+        if unheated_c > cooled_c:
+            heat_kw -= min((unheated_c - cooled_c) / air_heat, limit_kw)
         fabric_c = fabric_air * air_c + fabric_fabric * fabric_c + fabric_k + fabric_heat * heat_kw
         air_c = unheated_c + air_heat * heat_kw
         course.append(air_c)

@@ -10,6 +10,7 @@ from scipy import sparse
 from cosim.agents.solving.problem import AgentProblem, Appraisal, not_a_number
 from cosim.agents.solving.responses import Responses
 from cosim.core.arrays import Flags, Floats, Integers
+from cosim.core.spool import Spool, SpooledArrays
 from cosim.core.units import KWH_PER_MWH
 from cosim.messages.prices import Answer, Mix, Prices, Signal, money_per_kw
 from cosim.optimization.solvers.batched_simplex import MOST_CURVED_ROWS, MOST_ROWS, ProgramBatch
@@ -52,14 +53,20 @@ class AgentBatch:
     Whatever the batched solvers do not cover or cannot prove, a member solves alone.
     """
 
-    def __init__(self, members: Sequence[AgentProblem]) -> None:
+    def __init__(self, members: Sequence[AgentProblem], spool: Spool | None = None) -> None:
+        """With a `spool`, the plans of each answer wait there, and not in memory."""
         first = members[0]
         self.window, self.template, self.buses = first.window, first.template, first.buses
         self.names = [member.name for member in members]
         self.counts = np.array([member.count for member in members], dtype=float)
         self.numbers = np.array([member.numbers for member in members])
-        self._plans: list[Floats] = []
+        self._plans: list[Floats] | SpooledArrays = SpooledArrays(spool) if spool else []
         self._alone: dict[int, Responses] = {}
+
+    @property
+    def size(self) -> int:
+        """The number of its members."""
+        return len(self.names)
 
     def values(self) -> Floats:
         """Return the coefficients, a column for each member. They are too many to keep."""
@@ -70,16 +77,22 @@ class AgentBatch:
 
     def answers(self, signals: Sequence[Signal]) -> list[Answer]:
         """Return the members' summed answer to each signal, and remember their plans."""
-        answers, arrays = [], self._arrays
+        answers = []
         for signal in signals:
             plans, mip_gaps = self._best(signal)
-            demand_kw = arrays.demand @ (plans * self.counts[:, None]).ravel()
-            demand_kw = (demand_kw + arrays.offset_kw).reshape(len(self.buses), -1)
-            cost, mip_gap = float(self.counts @ self._costs(plans)), float(self.counts @ mip_gaps)
-            adjustable = self.template.problem.integer is not None
-            answers.append(Answer(len(self._plans), demand_kw, cost, mip_gap, adjustable))
+            answers.append(self.summed(plans, len(self._plans), float(self.counts @ mip_gaps)))
             self._plans.append(plans)
         return answers
+
+    def summed(self, plans: Floats, number: int = -1, mip_gap: float = 0.0) -> Answer:
+        """Return the demand and the cost of all members' plans together."""
+        arrays = self._arrays
+        demand_kw = arrays.demand @ (plans * self.counts[:, None]).ravel()
+        demand_kw = (demand_kw + arrays.offset_kw).reshape(len(self.buses), -1)
+        adjustable = self.template.problem.integer is not None
+        return Answer(
+            number, demand_kw, float(self.counts @ self._costs(plans)), mip_gap, adjustable
+        )
 
     def conclude(self, mix: Mix, prices: Prices | None) -> tuple[Floats, Floats | None]:
         """Return the members' mixed plans, and what each would gain by leaving it at `prices`."""

@@ -11,8 +11,9 @@ from cosim.adapters.encoding import Encoding
 from cosim.agents.participant import Participant
 from cosim.agents.strategies.strategy import Action, Observation, Strategy
 from cosim.core.errors import InputError, suggest
+from cosim.loading.entries import Member
 from cosim.loading.finding import ScenarioLike, loaded
-from cosim.loading.scenario import Member, Scenario
+from cosim.loading.scenario import Scenario
 from cosim.series.series import Series
 from cosim.simulation.model import Simulation
 

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-import cosim
 from cosim.cli.startup import import_libraries
 from cosim.core.errors import InputError
 from cosim.core.progress import Progress, silent
@@ -58,15 +57,21 @@ def resumable(out: Path) -> Iterator[None]:
 
 
 def load_scenario(
-    name: str, changes: list[str] | None, plugins: list[Path] | None, progress: Progress = silent
+    name: str,
+    changes: list[str] | None,
+    plugins: list[Path] | None,
+    progress: Progress = silent,
+    *,
+    sampled: bool = False,
 ) -> "Scenario":
     """Load a scenario as the command line describes it."""
     import_libraries()
+    from cosim.loading.finding import loaded
     from cosim.loading.plugins import load_plugin
 
     for path in plugins or []:
         load_plugin(path)
-    return cosim.load(name, parse_changes(changes), progress=progress)
+    return loaded(name, parse_changes(changes), progress, sampled=sampled)
 
 
 def parse_changes(changes: list[str] | None) -> dict[str, Any]:

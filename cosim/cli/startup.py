@@ -5,7 +5,7 @@ import gc
 import importlib
 import sys
 
-_OBJECTS_BETWEEN_COLLECTIONS = 200_000
+from cosim.core.garbage import OBJECTS_BETWEEN_COLLECTIONS
 
 
 def collect_garbage_seldom() -> None:
@@ -13,7 +13,7 @@ def collect_garbage_seldom() -> None:
 
     Searching them for garbage as often as Python would takes a fifth of a run.
     """
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)
 
 

@@ -30,13 +30,19 @@ def find_scenario(name: str | Path) -> Path:
 
 
 def loaded(
-    scenario: ScenarioLike, changes: Mapping[str, Any] | None = None, progress: Progress = silent
+    scenario: ScenarioLike,
+    changes: Mapping[str, Any] | None = None,
+    progress: Progress = silent,
+    *,
+    sampled: bool = False,
 ) -> Scenario:
-    """Return the checked scenario, with values set by dotted keys."""
+    """Return the checked scenario, with values set by dotted keys. See `read_scenario`."""
     if isinstance(scenario, Scenario):
-        return scenario.changed(changes) if changes else scenario
-    if isinstance(scenario, Mapping):
+        if not changes:
+            return scenario
+        document = scenario.document
+    elif isinstance(scenario, Mapping):
         document = Document(plain(scenario, {}), Path.cwd())
     else:
         document = Document.read(find_scenario(scenario))
-    return read_scenario(document.changed(changes or {}), progress)
+    return read_scenario(document.changed(changes or {}), progress, sampled=sampled)

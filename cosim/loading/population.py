@@ -6,8 +6,10 @@ from pathlib import PurePath
 from typing import Annotated, Any, Self
 
 import numpy as np
+import pandas as pd
 from pydantic import Field, model_validator
 
+from cosim.core.arrays import Integers
 from cosim.core.clock import clock_text, minute_of_day
 from cosim.core.spec import Count, Share
 from cosim.loading.absent import is_size
@@ -54,27 +56,59 @@ class Population(TableFile):
         return table
 
     def draw(
-        self, entry: dict[str, Any], scenario_seed: int, table: PopulationTable | None = None
+        self,
+        entry: dict[str, Any],
+        scenario_seed: int,
+        table: PopulationTable | None = None,
+        rows: Integers | None = None,
     ) -> Iterator[dict[str, Any]]:
-        """Yield an entry for each member, with plain values in place of ranges and cells."""
-        size = self.size or (table.size if table else 0)
-        draws = _Draws(entry, size, (scenario_seed, self.seed, str(entry.get("name"))), table)
+        """Yield an entry for each member, with plain values in place of ranges and cells.
+
+        `rows` picks some members by their numbers. Each is the same as when all are drawn.
+        """
+        draws = self._draws(entry, scenario_seed, table, rows)
         flexible = draws.chosen(self.flexible_share, ("flexible",))
-        for number, member in enumerate(draws.values(entry, ()) or [entry] * size):
-            rigid = {} if flexible[number] else {"flexible": False}
-            numbered = {} if _is_named_by_row(entry) else {"name": f"{entry.get('name')}[{number}]"}
+        members = draws.values(entry, ()) or [entry] * len(flexible)
+        for number, member, responds in zip(draws.rows.tolist(), members, flexible, strict=True):
+            rigid = {} if responds else {"flexible": False}
+            numbered = {} if is_named_by_row(entry) else {"name": f"{entry.get('name')}[{number}]"}
             yield member | numbered | rigid
+
+    def kinds(
+        self, entry: dict[str, Any], scenario_seed: int, table: PopulationTable | None
+    ) -> Integers:
+        """Number the members so that those with the same parts, nodes and count are equal."""
+        draws = self._draws(entry, scenario_seed, table, np.zeros(1, np.int64))
+        draws.traits = []
+        draws.chosen(self.flexible_share, ("flexible",))
+        draws.values(entry, ())
+        kinds = np.zeros(self.size_with(table), np.int64)
+        for trait in draws.traits:
+            codes, values = pd.factorize(trait)
+            kinds = pd.factorize(kinds * len(values) + codes)[0]
+        return kinds
+
+    def size_with(self, table: PopulationTable | None) -> int:
+        """Return the number of its members."""
+        return self.size or (table.size if table else 0)
+
+    def _draws(
+        self, entry: dict[str, Any], seed: int, table: PopulationTable | None, rows: Integers | None
+    ) -> "_Draws":
+        size, seeds = self.size_with(table), (seed, self.seed, str(entry.get("name")))
+        return _Draws(entry, size, np.arange(size) if rows is None else rows, seeds, table)
 
 
 def group_name(entry: dict[str, Any], otherwise: str = "") -> str:
     """Return the name under which an entry's agents are grouped: its own, or else its table's."""
     population = entry.get("population")
-    if _is_named_by_row(entry) and isinstance(population, dict) and "file" in population:
+    if is_named_by_row(entry) and isinstance(population, dict) and "file" in population:
         return PurePath(str(population["file"])).stem
     return str(entry.get("name", otherwise))
 
 
-def _is_named_by_row(entry: dict[str, Any]) -> bool:
+def is_named_by_row(entry: dict[str, Any]) -> bool:
+    """Whether a population's members take their names from its table."""
     return isinstance(entry.get("name"), dict) and FROM_ROW in entry["name"]
 
 
@@ -84,6 +118,7 @@ def generator(*keys: str | int) -> np.random.Generator:
 
 
 _ABSENT = object()
+_KEYS_OF_KIND = frozenset({"node", "carrier", "type", "count"})
 
 
 class _Draws:
@@ -91,15 +126,22 @@ class _Draws:
         self,
         entry: dict[str, Any],
         size: int,
+        rows: Integers,
         seeds: tuple[str | int, ...],
         table: PopulationTable | None,
     ) -> None:
         self._entry, self._size, self._seeds, self._table = entry, size, seeds, table
+        self.rows = rows
+        self.traits: list[np.ndarray[Any, Any]] | None = None
+        """If a list, it collects whatever sets kinds of members apart, with an item for each."""
 
     def chosen(self, share: float, at: Location) -> list[bool]:
         """Pick exactly the share. A larger share keeps all that a smaller one picks."""
         ranks = generator(*self._seeds, *at).permutation(self._size)
-        return [bool(each) for each in ranks < round(share * self._size)]
+        picked = ranks < round(share * self._size)
+        if self.traits is not None:
+            self.traits.append(picked)
+        return list(picked[self.rows].tolist())
 
     def values(self, written: Any, at: Location) -> list[Any] | None:
         """Return each member's value, or None where all have the one that is written."""
@@ -128,14 +170,16 @@ class _Draws:
         if self._table is None:
             raise LocatedError(at, "takes a cell of a table. Add file: ... to the population")
         empty = 0 if is_size(self._entry, at) else _ABSENT
-        cells = self._table.values(written, at)[: self._size]
-        return [empty if each is None else each for each in cells]
+        cells = self._table.values(written, at)
+        if self.traits is not None:
+            self.traits.append(_traits(cells[: self._size], at))
+        return [empty if cells[row] is None else cells[row] for row in self.rows.tolist()]
 
     def _optional(self, written: dict[str, Any], at: Location) -> list[Any]:
         share, rest = written["share"], {key: written[key] for key in written if key != "share"}
         if not _is_number(share) or not 0 <= share <= 1:
             raise LocatedError((*at, "share"), f"must be a number from 0 to 1, not {share!r}")
-        values = self.values(rest, at) or [rest] * self._size
+        values = self.values(rest, at) or [rest] * len(self.rows)
         owners = self.chosen(share, (*at, "share"))
         return [value if owns else _ABSENT for value, owns in zip(values, owners, strict=True)]
 
@@ -145,16 +189,26 @@ class _Draws:
             raise LocatedError(at, "write {between: [low, high]} or {one_of: [a, b]}, and no more")
         rng = generator(*self._seeds, *at)
         if kind == "one_of":
-            return [choices[number] for number in rng.integers(len(choices), size=self._size)]
+            numbers = rng.integers(len(choices), size=self._size)
+            if self.traits is not None:
+                self.traits.append(_traits(choices, at)[numbers])
+            return [choices[number] for number in numbers[self.rows]]
         clock_times = not all(map(_is_number, choices))
         try:
             low, high = map(minute_of_day if clock_times else float, choices)
-            values: list[float] = rng.uniform(low, high, self._size).tolist()
+            values: list[float] = rng.uniform(low, high, self._size)[self.rows].tolist()
         except (ValueError, OverflowError):
             raise LocatedError(
                 at, "between needs two numbers or clock times, the lower first"
             ) from None
         return list(map(clock_text, values)) if clock_times else values
+
+
+def _traits(values: list[Any], at: Location) -> Integers:
+    """Number values by what they mean for a member's kind. Of most, only being nothing counts."""
+    if _KEYS_OF_KIND.isdisjoint(at) and not any(isinstance(each, dict | list) for each in values):
+        return np.array([2 if each is None else bool(each) for each in values], np.int64)
+    return pd.factorize(np.array(list(map(repr, values)), object))[0]
 
 
 def _is_number(value: Any) -> bool:

@@ -36,9 +36,15 @@ class PopulationTable:
         if not self.size:
             raise InputError(f"{path} has no rows below its header. Add one for each agent")
         self._positions: dict[Location, int] = {}
+        self._values: dict[Location, list[Any]] = {}
 
     def values(self, written: dict[str, Any], at: Location) -> list[Any]:
         """Return each row's value for the key at `at`, and None for an empty cell."""
+        if at not in self._values:
+            self._values[at] = self._read(written, at)
+        return self._values[at]
+
+    def _read(self, written: dict[str, Any], at: Location) -> list[Any]:
         if len(written) > 1 or not isinstance(written[FROM_ROW], str | int):
             raise LocatedError(at, "write {from_row: COLUMN}, and no more")
         try:

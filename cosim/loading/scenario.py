@@ -1,15 +1,13 @@
 """A checked scenario: its clock, its mechanism and its agents."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import partial
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 from pydantic import Field, TypeAdapter, field_validator
 
-from cosim.agents.agent_type import AgentType, StandAlone
-from cosim.agents.devices.owner import Entry, entry_keys
+from cosim.agents.agent_type import AgentType
 from cosim.agents.networks.feeder import idle_power_factors
 from cosim.agents.networks.network import unjoined_nodes
 from cosim.agents.networks.power_network import electricity_nodes
@@ -18,16 +16,16 @@ from cosim.core.errors import InputError, suggest
 from cosim.core.progress import Progress, silent
 from cosim.core.registry import load_built_in, registered
 from cosim.core.spec import Spec
-from cosim.loading.absent import is_absent, without_absent_parts
 from cosim.loading.communities import placed_in_communities, with_inner_entries
 from cosim.loading.document import Document, Location
+from cosim.loading.entries import EntryReader, Member
 from cosim.loading.faults import Faults, LocatedError
+from cosim.loading.large_population import LargePopulation, large_populations
 from cosim.loading.meters import meter_faults
-from cosim.loading.open_loop import handed_down, open_loop_faults
+from cosim.loading.open_loop import open_loop_faults
 from cosim.loading.overview import overview
 from cosim.loading.plugins import reporting_own_code
-from cosim.loading.population import Population, Seed, generator, group_name
-from cosim.loading.population_table import PopulationTable
+from cosim.loading.population import Seed, group_name
 from cosim.loading.sizes import refuse_huge_numbers, refuse_too_many
 from cosim.markets.common.operator import Mechanism
 from cosim.reporting.page import Displayed, Page
@@ -37,8 +35,6 @@ from cosim.series.forms import SeriesContext
 from cosim.series.series import Series
 
 SCENARIO_FORMAT = 1
-# A population's members mostly share their faults, so the rest need not be read.
-_MOST_FAULTY_MEMBERS = 50
 _AGENTS_BETWEEN_REPORTS = 2000
 
 
@@ -76,13 +72,6 @@ class Outline(Spec):
         return number
 
 
-class Member(NamedTuple):
-    """An agent, and the name of the entry that it came from."""
-
-    group: str
-    spec: AgentType
-
-
 @dataclass(frozen=True, eq=False)
 class Scenario(Displayed):
     """Everything that a run needs, checked and with populations drawn. Running never changes it."""
@@ -99,6 +88,10 @@ class Scenario(Displayed):
     """What was assumed, filled or converted in reading it and its files."""
     series: Mapping[str, Series] = field(default_factory=dict, repr=False)
     """Its named series."""
+    large_populations: Mapping[str, LargePopulation] = field(default_factory=dict, repr=False)
+    """The populations that a run cuts into shards, by their entries' names."""
+    unsharded: Mapping[str, str] = field(default_factory=dict, repr=False)
+    """For each other population of that size, what stands in the way."""
 
     @property
     def agent_types(self) -> dict[str, int]:
@@ -147,52 +140,80 @@ class Scenario(Displayed):
         return overview(self.name, lines, self.notes, groups, self.market, self.time, self.currency)
 
 
-def read_scenario(document: Document, progress: Progress = silent) -> Scenario:
-    """Check a document, or raise one `InputError` that lists all its faults."""
+def read_scenario(
+    document: Document, progress: Progress = silent, *, sampled: bool = False
+) -> Scenario:
+    """Check a document, or raise one `InputError` that lists all its faults.
+
+    With `sampled`, large populations are left for a run to draw and check shard by shard.
+    """
     load_built_in()
     with reporting_own_code():
-        return _read_scenario(document, progress)
+        return _read_scenario(document, progress, sampled)
 
 
-def _read_scenario(document: Document, progress: Progress) -> Scenario:
+def read_entry_alone(document: Document, at: Location) -> EntryReader:
+    """Return the reader of one entry of a document that has been checked before."""
+    load_built_in()
     data, faults = with_written_units(document.data), Faults(document)
+    context = _context(document, data, faults)
+    return EntryReader(data["agents"][at[1]], at, context, faults)
+
+
+def _context(document: Document, data: dict[str, Any], faults: Faults) -> SeriesContext:
+    """Read all that an entry may refer to: the seed, the period and the named series."""
     context = SeriesContext(document.folder, currency=str(data.get("currency", "EUR")))
-    refuse_huge_numbers(data, faults)
-    seed = 0
     with faults.at(()):
-        outline = Outline.model_validate(data)
-        seed = context.seed = outline.seed
+        context.seed = Outline.model_validate(data).seed
     if "time" in data:
         with faults.at(("time",)):
-            clock = Clock.model_validate(data["time"])
-            context.horizon = clock.horizon()
+            context.horizon = Clock.model_validate(data["time"]).horizon()
     for name, written in _part(data, "series", dict).items():
         context.named[name] = Series.constant(0)  # So that its users are not blamed for its fault.
         with faults.at(("series", name)):
             context.named[name] = TypeAdapter(Series).validate_python(written, context=context)
+    return context
+
+
+def _read_scenario(document: Document, progress: Progress, sampled: bool) -> Scenario:
+    data, faults = with_written_units(document.data), Faults(document)
+    refuse_huge_numbers(data, faults)
+    context = _context(document, data, faults)
     with faults.at(("market",)):
         market = _read_market(_part(data, "market", dict), context)
     entries = _part(data, "agents", list)
-    total = refuse_too_many(entries, faults)
-    left_out: list[str] = []
+    total, readers = refuse_too_many(entries, faults), list(_readers(entries, context, faults))
+    large, unsharded = large_populations(data, readers)
     members: list[Member] = []
-    for member in _read_agents(entries, seed, context, faults, left_out):
+    for member in _read_agents(readers, large if sampled else {}, faults):
         members.append(member)
         if len(members) % _AGENTS_BETWEEN_REPORTS == 0:
             progress("reading the agents", len(members), total)
     faults.raise_if_any()
+    outline, clock = Outline.model_validate(data), Clock.model_validate(data["time"])
     if not members:
         faults.add(("agents",), "all have a size of 0, so nobody takes part. Give one a size")
+    left_out = [note for reader in readers for note in reader.notes]
     left_out += [f"{group}: {note}" for group, spec in members for note in spec.notes()]
     places = {group_name(entry): at for at, entry in with_inner_entries(entries)}
     placed = placed_in_communities(members, places, clock.span(0, 1), faults)
     members = [Member(group, spec) for (group, _), spec in zip(members, placed, strict=True)]
     faults.raise_if_any()
     left_out += _check_together(members, places, clock, market, faults)
-    labels = (outline.name, outline.description, outline.currency)
+    labels = (outline.name, outline.description, outline.currency, outline.seed)
     notes = (*document.notes, *context.notes, *dict.fromkeys(left_out))
     named = {name: each for name, each in context.named.items() if isinstance(each, Series)}
-    return Scenario(*labels, seed, clock, market, tuple(members), document, notes, named)
+    return Scenario(
+        *labels, clock, market, tuple(members), document, notes, named, large, unsharded
+    )
+
+
+def _readers(entries: list[Any], context: SeriesContext, faults: Faults) -> Iterator[EntryReader]:
+    for at, entry in with_inner_entries(entries):
+        if isinstance(entry, dict):
+            yield EntryReader(entry, at, context, faults)
+        else:
+            faults.add(at, "must be keys with values, such as {name: town, type: load, ...}")
 
 
 def _check_together(
@@ -270,85 +291,23 @@ def _read_market(written: dict[str, Any], context: SeriesContext) -> Mechanism:
 
 
 def _read_agents(
-    entries: list[Any], seed: int, context: SeriesContext, faults: Faults, notes: list[str]
+    readers: Iterable[EntryReader], large: Mapping[str, LargePopulation], faults: Faults
 ) -> Iterator[Member]:
+    """Of the `large` populations, only the samples are yielded."""
     names: set[str] = set()
-    for at, entry in with_inner_entries(entries):
-        if not isinstance(entry, dict):
-            faults.add(at, "must be keys with values, such as {name: town, type: load, ...}")
-            continue
-        group = group_name(entry, f"number {int(at[-1]) + 1}")
+    for reader in readers:
+        group, own = reader.group, []
+        if group in large:
+            own = reader.names()
+            yield from large[group].samples
+        for _, spec in () if group in large else reader.agents():
+            own.append(spec.name)
+            yield Member(group, spec)
         taken = {group} & names
-        failures = 0
-        drawn, table = _drawn_entries(entry, context, faults, at, group)
-        for row, written in _present(drawn, group, notes):
-            with faults.in_row(partial(table.place, row) if table else None):
-                specs = _read_entry(written, seed, context, faults, at)
-            failures += not specs
-            if failures > _MOST_FAULTY_MEMBERS:
-                break
-            for spec in specs:
-                taken |= {spec.name} & names
-                names.add(spec.name)
-                yield Member(group, spec)
+        for name in own:
+            taken |= {name} & names
+            names.add(name)
         names.add(group)
         if taken:
-            faults.add((*at, "name"), f"'{min(taken)}' is taken. Give each agent its own", group)
-
-
-def _present(
-    entries: list[dict[str, Any]], group: str, notes: list[str]
-) -> Iterator[tuple[int, dict[str, Any]]]:
-    """Yield the numbered entries without whatever has a size of 0, and note what that is."""
-    for number, entry in enumerate(entries):
-        if is_absent(entry):
-            notes.append(f"{group} is left out where its size or count is 0")
-            continue
-        kept, absent = without_absent_parts(entry)
-        notes += [f"{group}: {part} is left out where its size is 0" for part in absent]
-        yield number, kept
-
-
-def _drawn_entries(
-    entry: dict[str, Any], context: SeriesContext, faults: Faults, at: Location, group: str
-) -> tuple[list[dict[str, Any]], PopulationTable | None]:
-    """Return an entry's members, and the table whose rows they are, if there is one."""
-    if "population" not in entry or is_absent(entry):
-        return [entry], None
-    rest = {key: value for key, value in entry.items() if key != "population"}
-    if "name" not in entry:
-        faults.add((*at, "name"), "missing. Add one, after which the members are named", group)
-    with faults.at((*at, "population"), group):
-        population = Population.model_validate(entry["population"])
-        table = population.table(rest, context)
-        with faults.at(at, group):
-            members = list(population.draw(rest, context.seed, table))
-            if table:
-                table.note_what_was_read()
-            return members, table
-    return [], None
-
-
-def _read_entry(
-    written: dict[str, Any], seed: int, context: SeriesContext, faults: Faults, at: Location
-) -> list[AgentType]:
-    """Return the agents of one entry, or none after noting its faults."""
-    kind, name = written.get("type"), str(written.get("name", f"number {int(at[1]) + 1}"))
-    devices, agents = registered("device"), registered("agent")
-    if not isinstance(kind, str) or not (kind in agents or kind in devices):
-        problem = "missing" if kind is None else f"unknown type '{kind}'"
-        faults.add((*at, "type"), f"{problem}. {suggest(kind, devices | agents)}", name)
-        return []
-    keys = entry_keys((devices | agents)[kind])
-    shared = {key: value for key, value in written.items() if key in keys}
-    with faults.at(at, name):
-        if kind in agents:
-            spec = agents[kind].model_validate(written, context=context)
-            return [handed_down(spec, each) for each in spec.members(lambda: generator(seed, name))]
-        own = {key: value for key, value in written.items() if key not in shared}
-        device = devices[kind].model_validate(own, context=context)
-        return [StandAlone.model_validate(shared | {"device": device}, context=context)]
-    if kind in devices:
-        with faults.at(at, name):
-            Entry.model_validate(shared, context=context)
-    return []
+            message = f"'{min(taken)}' is taken. Give each agent its own"
+            faults.add((*reader.at, "name"), message, group)

@@ -5,6 +5,9 @@ from typing import Any, Protocol
 
 import pandas as pd
 
+MOST_AGENTS_DRAWN = 2000
+"""Of each group, a report gets the schedules of only so many agents."""
+
 
 class RunData(Protocol):
     """One run. `cosim.Results` describes the members."""

@@ -11,6 +11,7 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 from pyarrow import parquet
@@ -76,11 +77,12 @@ def write_in_parts(
     """Write one table, holding one part in memory at a time. Times are in ISO 8601."""
     with replacing(folder / file_name(name)) as path:
         if name in _PARQUET_TABLES:
-            _write_parquet(path, parts)
+            write_parquet(path, parts)
             return
         with path.open("w", encoding="utf-8", newline="") as file:
             for number, part in enumerate(parts):
                 readable = _with_iso_times(_as_text(part.reindex(columns=list(columns))))
+                readable = _with_floats_written(readable)
                 readable.to_csv(file, index=False, header=not number, float_format="%.12g")
 
 
@@ -131,7 +133,8 @@ def write_summary(summary: Mapping[str, Any], folder: Path) -> None:
     write_text(folder / SUMMARY, json.dumps(_finite(summary), indent=2, ensure_ascii=False) + "\n")
 
 
-def _write_parquet(path: Path, parts: Iterable[pd.DataFrame]) -> None:
+def write_parquet(path: Path, parts: Iterable[pd.DataFrame]) -> None:
+    """Write the parts of a table, which has the first one's columns, as one file."""
     tables = (pa.Table.from_pandas(part, preserve_index=False) for part in parts)
     first = next(tables)
     # A later day may have more labels than the first day's narrow codes can number.
@@ -171,9 +174,18 @@ def _with_texts(table: pd.DataFrame, change: Callable[[str], str]) -> pd.DataFra
 
     table = table.rename(columns=changed)
     for name in table.columns[[kind.kind == "O" for kind in table.dtypes]]:
-        texts = (each for each in set(table[name]) if isinstance(each, str))
-        if any(change(text) != text for text in texts):
+        # A new line starts a cell too, so one search over all texts misses nothing.
+        texts = "\n".join(each for each in set(table[name].to_numpy()) if isinstance(each, str))
+        if change(f"{texts}\n") != f"{texts}\n":
             table[name] = table[name].astype(object).map(changed)
+    return table
+
+
+def _with_floats_written(table: pd.DataFrame) -> pd.DataFrame:
+    """Pandas takes four times as long to write the same digits."""
+    for name in table.columns[[kind == np.float64 for kind in table.dtypes]]:
+        codes, values = pd.factorize(table[name].to_numpy() + 0.0)
+        table[name] = np.array([*(f"{each:.12g}" for each in values.tolist()), ""], object)[codes]
     return table
 
 

@@ -1,5 +1,6 @@
 """The results of one run."""
 
+import shutil
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -8,10 +9,12 @@ from typing import Any, Self
 
 import pandas as pd
 
+from cosim.reporting.data import MOST_AGENTS_DRAWN
 from cosim.reporting.page import Displayed, Page
 from cosim.reporting.run_page import run_page
 from cosim.results import files, folders
 from cosim.results.learners import learners
+from cosim.results.pieces import columns_of, pieces, put_together
 from cosim.results.record import RESULT_FORMAT, DayRecord, days_table, summarise
 from cosim.results.store import DayStore, StoredTables
 from cosim.results.totals import TOTALS, with_worse_off
@@ -63,26 +66,42 @@ class Tables(Mapping[str, pd.DataFrame]):
             yield total(self.parts(daily))
         yield from (each.tables[name] for each in self._records if name in each.tables)
 
+    def pieces(self, name: str) -> Iterator[pd.DataFrame]:
+        """Yield a table in pieces, which may be smaller than a day."""
+        days = [each.tables for each in self._records if name in each.tables]
+        for day in days:
+            yield from pieces(day, name)
+        yield from () if days else self.parts(name)
+
     def columns(self, name: str) -> list[str]:
         """Return the columns that any day of a table has."""
         days = [each.tables for each in self._records if name in each.tables]
-        found = [
-            each.columns[name] if isinstance(each, StoredTables) else list(each[name])
-            for each in days
-        ]
-        found = found or [list(self[name])]
+        found = [columns_of(each, name) for each in days]
+        found = found or [list(self[name].columns)]
         return list(dict.fromkeys(str(each) for some in found for each in some))
 
     def _join(self, name: str) -> pd.DataFrame:
         parts: list[pd.DataFrame] = []
         rows = 0
-        for part in self.parts(name):
+        is_thinned = self._most_rows and name == "schedules"
+        for part in self._drawn_schedules() if is_thinned else self.parts(name):
             rows += len(part)
             if self._most_rows and rows > self._most_rows and len(parts) >= _ALWAYS_WHOLE_DAYS:
                 self.shortened[name] = len(parts)
                 break
             parts.append(part)
         return pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
+
+    def _drawn_schedules(self) -> Iterator[pd.DataFrame]:
+        """Yield each day's schedules without the agents that no chart shows."""
+        for day in (each.tables for each in self._records):
+            bills = day["bills"]
+            drawn = bills.groupby("group", sort=False).head(MOST_AGENTS_DRAWN)["agent"]
+            if len(drawn) == len(bills):
+                yield day["schedules"]
+            else:
+                parts = (each[each["agent"].isin(drawn)] for each in pieces(day, "schedules"))
+                yield put_together(each for each in parts if len(each))
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,13 +181,23 @@ class Results(Displayed):
         """Write the joined tables, the scenario, the report and, last of all, the summary."""
         with folders.writing(folder, [files.SCENARIO, *map(files.file_name, self.tables)]):
             for name in self.tables:
-                files.write_in_parts(
-                    folder, name, self.tables.columns(name), self.tables.parts(name)
-                )
+                self._export_table(folder, name)
             files.write_scenario(self._manifest, folder)
             if report:
                 files.write_text(folder / files.REPORT, self._page().report())
             files.write_summary(self.summary, folder)
+
+    def _export_table(self, folder: Path, name: str) -> None:
+        day, file_name = self._records[0].tables, files.file_name(name)
+        if (
+            len(self._records) == 1
+            and isinstance(day, StoredTables)
+            and (day.folder / file_name).is_file()
+        ):
+            with files.replacing(folder / file_name) as path:
+                shutil.copyfile(day.folder / file_name, path)
+        else:
+            files.write_in_parts(folder, name, self.tables.columns(name), self.tables.pieces(name))
 
     def _page(self) -> Page:
         drawn = self.abridged(_MOST_ROWS_DRAWN)

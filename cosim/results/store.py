@@ -3,18 +3,23 @@
 import json
 import shutil
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
 
 import pandas as pd
+from pyarrow import parquet
 
 from cosim.core.errors import InputError
 from cosim.results import files, folders
 from cosim.results.folders import STORE
+from cosim.results.pieces import columns_of, pieces
 from cosim.results.record import RESULT_FORMAT, DayRecord
 
 _MANIFEST, _DAY, _CHECKPOINT = "run.json", "day.json", "checkpoint.json"
+_NEWEST_FORMATS = {_CHECKPOINT: 2}
 
 
 class DayStore:
@@ -67,14 +72,12 @@ class DayStore:
         """Store a day, and return its record with the tables left on disk."""
         scratch = self._folder / ".partial"
         contents = {key: value for key, value in vars(record).items() if key != "tables"}
-        contents["columns"] = {name: list(table.columns) for name, table in record.tables.items()}
+        contents["columns"] = {name: columns_of(record.tables, name) for name in record.tables}
         with files.writing_to(self.results_folder):
             shutil.rmtree(scratch, ignore_errors=True)
             scratch.mkdir()
-            for name, table in record.tables.items():
-                # A dictionary pays for labels and times, but is slow for millions of numbers.
-                labels = [column for column, kind in table.dtypes.items() if kind.kind != "f"]
-                table.to_parquet(scratch / f"{name}.parquet", index=False, use_dictionary=labels)
+            for name in record.tables:
+                _write_table(scratch / f"{name}.parquet", pieces(record.tables, name))
                 files.flush(scratch / f"{name}.parquet")
             files.write_text(scratch / _DAY, _json(contents))
             if checkpoint is not None:
@@ -103,16 +106,29 @@ class StoredTables(Mapping[str, pd.DataFrame]):
     def __getitem__(self, name: str) -> pd.DataFrame:
         if name not in self.columns:
             raise KeyError(name)
+        with self._reading(name) as path:
+            # Arrow's threads each keep memory of their own, and a day's table is small.
+            return _with_own_zones(pd.read_parquet(path, use_threads=False))
+
+    def pieces(self, name: str) -> Iterator[pd.DataFrame]:
+        """Yield a table's rows, some at a time."""
+        with self._reading(name) as path, parquet.ParquetFile(path) as file:
+            if file.num_row_groups <= 1:
+                yield self[name]
+                return
+            for number in range(file.num_row_groups):
+                piece = file.read_row_group(number, use_threads=False)
+                yield _with_own_zones(piece.to_pandas(use_threads=False))
+
+    @contextmanager
+    def _reading(self, name: str) -> Iterator[Path]:
         path = self.folder / f"{name}.parquet"
         try:
-            # Arrow's threads each keep memory of their own, and a day's table is small.
-            table = pd.read_parquet(path, use_threads=False)
+            yield path
+        except InputError:
+            raise
         except (OSError, ValueError) as error:
             raise _damaged(path, error) from None
-        # Arrow may name the zone by pytz, which pandas does not join with the run's own zoneinfo.
-        for column in table.select_dtypes("datetimetz"):
-            table[column] = table[column].dt.tz_convert(ZoneInfo(str(table[column].dt.tz)))
-        return table
 
     def __contains__(self, name: object) -> bool:
         return name in self.columns
@@ -124,11 +140,28 @@ class StoredTables(Mapping[str, pd.DataFrame]):
         return len(self.columns)
 
 
+def _write_table(path: Path, parts: Iterator[pd.DataFrame]) -> None:
+    first, second = next(parts), next(parts, None)
+    if second is not None:
+        files.write_parquet(path, chain([first, second], parts))
+        return
+    # A dictionary pays for labels and times, but is slow for millions of numbers.
+    labels = [column for column, kind in first.dtypes.items() if kind.kind != "f"]
+    first.to_parquet(path, index=False, use_dictionary=labels)
+
+
+def _with_own_zones(table: pd.DataFrame) -> pd.DataFrame:
+    """Arrow may name the zone by pytz, which pandas does not join with the run's own zoneinfo."""
+    for column in table.select_dtypes("datetimetz"):
+        table[column] = table[column].dt.tz_convert(ZoneInfo(str(table[column].dt.tz)))
+    return table
+
+
 def read_json(path: Path) -> dict[str, Any]:
     """Read a stored file, checking that this release knows its format."""
     try:
         contents: dict[str, Any] = json.loads(path.read_text(encoding="utf-8"))
-        newer = contents["format"] > RESULT_FORMAT
+        newer = contents["format"] > _NEWEST_FORMATS.get(path.name, RESULT_FORMAT)
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise _damaged(path, error) from None
     if newer:

@@ -1,9 +1,10 @@
 """Put similar agents into batches, which answer the operator as one."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from math import ceil
-from typing import Any, NamedTuple
+from pathlib import Path
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -18,23 +19,41 @@ from cosim.messages.prices import Answer, Mix, Prices, Responder, Signal
 _SAMPLE, _TRAITS = 200, 8
 
 
-class Call(NamedTuple):
-    """A method to call on a batch."""
+class Resident(Protocol):
+    """A batch or a shard. It does the same for the same calls, wherever it is."""
 
-    batch: AgentBatch
+    @property
+    def size(self) -> int:
+        """How many agents it holds."""
+
+
+class Call(NamedTuple):
+    """A method to call on a resident."""
+
+    resident: Resident
     method: str
     arguments: tuple[Any, ...]
+    afresh: bool = False
+    """Whether this call and the later ones come out the same without the earlier ones."""
 
 
 class Executor:
-    """Keeps batches and calls them. This one does so in the present process."""
+    """Keeps residents and calls them. This one does so in the present process."""
 
     def serve(self, calls: Sequence[Call]) -> list[Any]:
-        """Return what each call returns. No two are for the same batch."""
-        return [getattr(call.batch, call.method)(*call.arguments) for call in calls]
+        """Return what each call returns. No two are for the same resident."""
+        return [getattr(call.resident, call.method)(*call.arguments) for call in calls]
 
     def release(self) -> None:
-        """Forget the window's batches."""
+        """Forget all residents."""
+
+    def processes(self) -> int:
+        """Return how many processes serve the calls."""
+        return 1
+
+    def another(self, files: Mapping[Path, str]) -> "Executor | None":
+        """Return one like it for other residents, if it can read files with these digests."""
+        return Executor()
 
 
 class Batching:
@@ -51,19 +70,14 @@ class Batching:
         A subclass may answer in its own way, so it stays as it is. One with on/off devices is a
         batch of one, since the operator has to choose among its own answers.
         """
-        alike: dict[Hashable, list[Participant]] = defaultdict(list)
+        joining: list[Participant] = []
         others: list[Responder] = []
         for each in responders:
             if type(each) is Participant and each.responsive:
-                alike[each.compiled.template, each.buses].append(each)
+                joining.append(each)
             else:
                 others.append(each)
-        batches = []
-        for members in alike.values():
-            numbers = [member.compiled.numbers for member in members]
-            for places in similar_groups(numbers, size if members[0].divisible else 1):
-                batches.append(self._responder([members[at] for at in places]))
-        return [*batches, *others]
+        return [*map(self._responder, in_batches(joining, size)), *others]
 
     def ask(
         self, questions: Sequence[tuple[BatchResponder, Sequence[Signal]]]
@@ -99,6 +113,20 @@ class Batching:
             members = (member for members in self._members.values() for member in members)
             failed = next(member for member in members if member.name == error.args[0])
             raise explain_infeasibility(failed.compiled) from None
+
+
+def in_batches(agents: Sequence[Participant], size: int) -> list[list[Participant]]:
+    """Return prepared agents in groups of up to `size`, each of one shape and at the same buses."""
+    alike: dict[Hashable, list[Participant]] = defaultdict(list)
+    for each in agents:
+        alike[each.compiled.template, each.buses].append(each)
+    return [
+        [members[at] for at in places]
+        for members in alike.values()
+        for places in similar_groups(
+            [each.compiled.numbers for each in members], size if members[0].divisible else 1
+        )
+    ]
 
 
 def similar_groups(numbers: Sequence[Floats], size: int) -> list[Integers]:

@@ -15,6 +15,14 @@ Client = Any
 PATIENCE_SECONDS = 120.0
 """How long to wait while a cluster has no worker at all."""
 _CONNECT_SECONDS, _POLL_SECONDS = 30, 10
+# Dask's watch over itself serves only its dashboard, and takes 3 % of a core in each process.
+_QUIET = {
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.tick.cycle": "10s",
+    "distributed.admin.system-monitor.interval": "10s",
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.worker.profile.enabled": False,
+}
 
 
 @contextmanager
@@ -28,6 +36,7 @@ def connected(workers: int | None, scheduler: str | None) -> Iterator[Client | N
         yield None
         return
     try:
+        import dask
         import distributed
     except ImportError:
         raise InputError(
@@ -35,6 +44,8 @@ def connected(workers: int | None, scheduler: str | None) -> Iterator[Client | N
             'pip install ".[cluster]"'
         ) from None
     with ExitStack() as stack:
+        if workers is not None:
+            stack.enter_context(dask.config.set(_QUIET))
         address = scheduler if workers is None else stack.enter_context(local_cluster(workers))
         try:
             client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)

@@ -1,7 +1,7 @@
-"""Keep batches on Dask workers. A round sends each worker prices, and gets sums back.
+"""Keep batches and shards on Dask workers. A round sends each worker prices, and gets sums back.
 
-A batch does the same for the same calls. So when one is lost with its worker, another worker
-gets a fresh copy and the calls so far, and the run goes on as if nothing had happened.
+Each does the same for the same calls. So when one is lost with its worker, another worker gets a
+fresh copy and the calls so far, and the run goes on as if nothing had happened.
 """
 
 import pickle
@@ -9,14 +9,16 @@ import time
 import uuid
 import warnings
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, NamedTuple
 
-from cosim.agents.solving.batch import AgentBatch
-from cosim.simulation.batching import Call, Executor
+from cosim.core.garbage import collecting_seldom
+from cosim.simulation.batching import Call, Executor, Resident
 from cosim.simulation.cluster import Client, finished, live_workers
+from cosim.simulation.manifest import digest
 
 _Key = tuple[str, int]
 _Message = tuple[str, tuple[Any, ...]]
@@ -28,8 +30,8 @@ class _Order(NamedTuple):
     key: _Key
     calls_before: int
     messages: list[_Message]
-    """The call to make. With a batch, all earlier ones come first."""
-    batch: AgentBatch | None
+    """The call to make. With a resident, all earlier ones come first."""
+    resident: Resident | None
 
 
 @dataclass
@@ -40,52 +42,65 @@ class _Placement:
 
 
 class ClusterExecutor(Executor):
-    """Sends each batch to a worker once, and from then on only what it is asked."""
+    """Sends each resident to a worker once, and from then on only what it is asked."""
 
     def __init__(self, client: Client) -> None:
         self._client = client
         self._run = uuid.uuid4().hex
-        self._placements: dict[AgentBatch, _Placement] = {}
+        self._placements: dict[Resident, _Placement] = {}
         self.traffic: list[tuple[int, int]] = []
         """The bytes sent and received for each `serve`."""
 
     def serve(self, calls: Sequence[Call]) -> list[Any]:
-        """Return what each call returns, made on the worker that has the batch."""
+        """Return what each call returns, made on the worker that has the resident."""
         for call in calls:
-            self._placements.setdefault(call.batch, _Placement((self._run, len(self._placements))))
+            self._placements.setdefault(
+                call.resident, _Placement((self._run, len(self._placements)))
+            )
+            if call.afresh:
+                self._placements[call.resident].history = []
         self.traffic.append((0, 0))
-        replies: dict[AgentBatch, Any] = {}
-        while waiting := [call for call in calls if call.batch not in replies]:
+        replies: dict[Resident, Any] = {}
+        while waiting := [call for call in calls if call.resident not in replies]:
             replies |= self._exchange(self._parcels(waiting))
-        return [replies[call.batch] for call in calls]
+        return [replies[call.resident] for call in calls]
 
     def release(self) -> None:
-        """Let the workers forget this run's batches."""
+        """Let the workers forget this run's residents."""
         if self._placements:
             with suppress(OSError, AttributeError):  # A lost cluster has nothing to forget.
                 self._client.run(_forget, self._run, on_error="ignore")
         self._run, self._placements = uuid.uuid4().hex, {}
 
+    def processes(self) -> int:
+        """Return the number of workers."""
+        return len(live_workers(self._client))
+
+    def another(self, files: Mapping[Path, str]) -> Executor | None:
+        """Return one on the same cluster, unless a worker lacks a file or has other contents."""
+        found = self._client.run(_has_files, files) if files else {}
+        return type(self)(self._client) if all(found.values()) else None
+
     def _parcels(self, calls: Sequence[Call]) -> list[tuple[str, list[Call]]]:
-        """Sort calls by worker. A batch that has none goes to the one with least to do."""
+        """Sort calls by worker. A resident that has none goes to the one with least to do."""
         loads = dict.fromkeys(live_workers(self._client), 0)
-        for batch, placement in self._placements.items():
+        for resident, placement in self._placements.items():
             if placement.worker in loads:
-                loads[placement.worker] += len(batch.names)
+                loads[placement.worker] += resident.size
             else:
                 placement.worker = None
         parcels: dict[tuple[str, int], list[Call]] = defaultdict(list)
         for call in calls:
-            worker, part = self._placements[call.batch].worker, -1
+            worker, part = self._placements[call.resident].worker, -1
             if worker is None:
                 worker = min(loads, key=loads.__getitem__)
-                loads[worker] += len(call.batch.names)
+                loads[worker] += call.resident.size
                 part = loads[worker] // _AGENTS_PER_PARCEL
             parcels[worker, part].append(call)
         return [(worker, parcel) for (worker, _), parcel in parcels.items()]
 
-    def _exchange(self, parcels: list[tuple[str, list[Call]]]) -> dict[AgentBatch, Any]:
-        """Return the replies that came. A batch that its worker did not have loses its place."""
+    def _exchange(self, parcels: list[tuple[str, list[Call]]]) -> dict[Resident, Any]:
+        """Return the replies that came. A resident that its worker did not have loses its place."""
         # As bytes, the orders pass through the scheduler unopened, and can be counted.
         payloads = [pickle.dumps(list(map(self._order, calls))) for _, calls in parcels]
         with warnings.catch_warnings():
@@ -102,50 +117,55 @@ class ClusterExecutor(Executor):
             received += len(payload)
             served = pickle.loads(payload)
             for call in parcels[place][1]:
-                placement = self._placements[call.batch]
+                placement = self._placements[call.resident]
                 placement.worker = worker if placement.key in served else None
                 if placement.worker is not None:
                     placement.history.append((call.method, call.arguments))
-                    replies[call.batch] = served[placement.key]
+                    replies[call.resident] = served[placement.key]
         self.traffic.append((sent + sum(map(len, payloads)), received))
         return replies
 
     def _order(self, call: Call) -> _Order:
-        placement, message = self._placements[call.batch], (call.method, call.arguments)
+        placement, message = self._placements[call.resident], (call.method, call.arguments)
         if placement.worker is None:
-            return _Order(placement.key, 0, [*placement.history, message], call.batch)
+            return _Order(placement.key, 0, [*placement.history, message], call.resident)
         return _Order(placement.key, len(placement.history), [message], None)
 
 
-class _Resident(NamedTuple):
-    batch: AgentBatch
+class _Held(NamedTuple):
+    resident: Resident
     calls: int
     last_used: float
 
 
-_residents: dict[_Key, _Resident] = {}
-"""A worker's batches."""
+_residents: dict[_Key, _Held] = {}
+"""A worker's residents."""
 
 
 def _serve(payload: bytes) -> tuple[str, bytes]:
-    """On a worker: carry out the orders for batches that are here and have missed no call."""
+    """On a worker: carry out the orders for residents that are here and have missed no call."""
     from distributed import get_worker
 
     served = {}
     for key, calls_before, messages, fresh in pickle.loads(payload):
-        resident = _residents.pop(key, None) if fresh is None else _Resident(fresh, 0, 0.0)
-        if resident is not None and resident.calls == calls_before:
-            for method, arguments in messages:
-                served[key] = getattr(resident.batch, method)(*arguments)
+        held = _residents.pop(key, None) if fresh is None else _Held(fresh, 0, 0.0)
+        if held is not None and calls_before in (0, held.calls):
+            with collecting_seldom():
+                for method, arguments in messages:
+                    served[key] = getattr(held.resident, method)(*arguments)
             calls = calls_before + len(messages)
-            _residents[key] = _Resident(resident.batch, calls, time.monotonic())
+            _residents[key] = _Held(held.resident, calls, time.monotonic())
     _forget(None)
     return get_worker().address, pickle.dumps(served)
 
 
+def _has_files(files: Mapping[Path, str]) -> bool:
+    return all(digest(path) == expected for path, expected in files.items())
+
+
 def _forget(run: str | None) -> None:
-    """On a worker: drop a run's batches, and any that a killed run has left behind."""
+    """On a worker: drop a run's residents, and any that a killed run has left behind."""
     oldest = time.monotonic() - _FORGOTTEN_AFTER_SECONDS
-    for key, resident in _residents.copy().items():
-        if key[0] == run or resident.last_used < oldest:
+    for key, held in _residents.copy().items():
+        if key[0] == run or held.last_used < oldest:
             _residents.pop(key, None)

@@ -13,7 +13,7 @@ from cosim.agents.participant import Participant
 from cosim.core.buses import ELECTRICITY
 from cosim.core.clock import Window
 from cosim.core.limits import NO_LIMIT
-from cosim.loading.scenario import Member
+from cosim.loading.entries import Member
 from cosim.markets.baselines import Inflexible
 from cosim.markets.common.clearing import DAY_AHEAD, Clearing
 from cosim.markets.common.operator import Mechanism

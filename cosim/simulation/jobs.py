@@ -100,7 +100,9 @@ def _attempt_on_worker(packed: _Packed) -> Outcome:
         )
     load_built_in()
     _install(cloudpickle.loads(packed.own_types))
-    return _attempt(Job("", read_scenario(packed.document), destination, packed.tolerated), silent)
+    return _attempt(
+        Job("", read_scenario(packed.document, sampled=True), destination, packed.tolerated), silent
+    )
 
 
 def _install(own_types: Sequence[tuple[str, Any]]) -> None:

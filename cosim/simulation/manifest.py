@@ -41,7 +41,7 @@ def manifest_of(scenario: Scenario) -> dict[str, Any]:
         labels["hours"] = clock.hours
     data = {"format": SCENARIO_FORMAT, "seed": scenario.seed} | scenario.document.data
     paths = input_files(scenario)
-    digests = {name: _digest(path) for name, path in paths.items()}
+    digests = {name: digest(path) for name, path in paths.items()}
     return {
         "labels": labels,
         "days": clock.days,
@@ -96,8 +96,8 @@ def _with_files(value: Any, files: Mapping[str, object]) -> Any:
     return {key: _with_files(item, files) for key, item in value.items()} | named
 
 
-def _digest(path: Path) -> str:
-    """A file may be absent: one under another mechanism's key, or one read and then removed."""
+def digest(path: Path) -> str:
+    """Return a file's hash. It may be absent: under another mechanism's key, or removed since."""
     if not path.is_file():
         return "absent"
     with path.open("rb") as file:

@@ -13,15 +13,18 @@ import mesa
 from cosim.agents.agent_type import AgentType
 from cosim.agents.carbon import PermitIssuer
 from cosim.agents.devices.fuel import CarbonRules
-from cosim.agents.lost_load import LostLoad, consumers_by_bus
-from cosim.agents.participant import Participant
+from cosim.agents.lost_load import LostLoad, Shortage, consumers_by_bus
+from cosim.agents.participant import Delivery, Participant
+from cosim.core.arrays import Floats
+from cosim.core.buses import Bus
 from cosim.core.clock import Window
 from cosim.core.errors import AgentInfeasibleError
 from cosim.core.ledger import CARBON, MARKET, OUTSIDE, Ledger
 from cosim.core.memory import refuse_unless_plain
+from cosim.loading.entries import Member
 from cosim.loading.finding import ScenarioLike, loaded
 from cosim.loading.plugins import reporting_own_code
-from cosim.loading.scenario import Member, Scenario
+from cosim.loading.scenario import Scenario
 from cosim.markets.common.clearing import DAY_AHEAD, Clearing, Proof, prove
 from cosim.markets.common.merit_order import merit_order
 from cosim.markets.common.operator import Operator
@@ -83,6 +86,7 @@ class Simulation(mesa.Model):  # type: ignore[misc]
             self.participants = [
                 each
                 for member in behind_their_meters(_members(scenario))
+                if self._is_here(member.group)
                 for each in self._copies(*member, first)
             ]
             self._metering = Metering(self, self.participants)
@@ -121,7 +125,7 @@ class Simulation(mesa.Model):  # type: ignore[misc]
 
     def step(self) -> None:
         """Run the next window, which is one day unless `time.window_days` says otherwise."""
-        self.record = record_day(*self.advance())
+        self.record = self._recorded(self.advance())
         self._collector.collect(self)
 
     def advance(self, *, checked: bool = True) -> SettledWindow:
@@ -176,13 +180,48 @@ class Simulation(mesa.Model):  # type: ignore[misc]
             participant.gives_way = gives_way
             participant.prepare(window)
         price_per_mwh = self.scenario.market.lost_load_per_mwh
-        if price_per_mwh is not None and not self.lost_load:
-            consumers = consumers_by_bus(self.participants).items()
-            self.lost_load = [LostLoad(self, *each, price_per_mwh) for each in consumers]
+        if price_per_mwh is not None:
+            self._prepare_lost_load(window, price_per_mwh, self._ranges_elsewhere_kw())
+        return [*self.participants, *self.lost_load]
+
+    def _prepare_lost_load(
+        self, window: Window, price_per_mwh: float, elsewhere_kw: Mapping[Bus, list[Floats]]
+    ) -> None:
+        if not self.lost_load:
+            here = consumers_by_bus(self.participants)
+            self.lost_load = [
+                LostLoad(self, bus, here.get(bus, []), price_per_mwh, window)
+                for bus in {**here, **elsewhere_kw}
+            ]
             self._forget_in_mesa()
         for each in self.lost_load:
+            each.other_ranges_kw = elsewhere_kw.get(each.bus, [])
             each.prepare(window)
-        return [*self.participants, *self.lost_load]
+
+    # The next five are where a run in shards differs.
+
+    def _is_here(self, group: str) -> bool:
+        return True
+
+    def _ranges_elsewhere_kw(self) -> Mapping[Bus, list[Floats]]:
+        return {}
+
+    def _asked_elsewhere_kw(self, bus: Bus) -> Floats | float:
+        return 0.0
+
+    def _shortages(
+        self, deliveries: Mapping[Participant, Delivery], ledger: Ledger
+    ) -> list[tuple[Shortage, Sequence[Participant]]]:
+        accounts = ledger.received() if self.lost_load else {}
+        owed = ((e, accounts.get(e.name, 0.0), deliveries[e].penalty) for e in self.lost_load)
+        return [
+            (each.shortage(refund, penalty, self._asked_elsewhere_kw(each.bus)), each.consumers)
+            for each, refund, penalty in owed
+            if refund or penalty
+        ]
+
+    def _recorded(self, settled: SettledWindow) -> DayRecord:
+        return record_day(settled)
 
     def _trial(self, window: Window) -> SettledWindow:
         """Clear and settle a window as planned, and leave the run as it was."""
@@ -225,7 +264,7 @@ class Simulation(mesa.Model):  # type: ignore[misc]
         premium_per_mwh = self.scenario.market.imbalance_premium_per_mwh
         clearing = with_imbalances_settled(window, clearing, deliveries, ledger, premium_per_mwh)
         clearing = clearing if as_planned else with_network_findings(clearing, deliveries)
-        shared = with_lost_load_shared(deliveries, ledger)
+        shared = with_lost_load_shared(deliveries, ledger, self._shortages(deliveries, ledger))
         clearing = self._metering.bill(window, clearing, ledger, shared)
         return SettledWindow(window, clearing, ledger, shared)
 

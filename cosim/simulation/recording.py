@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from cosim.agents.lost_load import LOST_LOAD, LostLoad
+from cosim.agents.lost_load import LOST_LOAD, Shortage
 from cosim.agents.participant import Delivery, Participant
 from cosim.core.arrays import Floats
 from cosim.core.buses import ELECTRICITY, PERMITS, RESERVE, Bus
@@ -17,6 +17,7 @@ from cosim.core.ledger import CARBON, MARKET, Ledger, balances
 from cosim.markets.common.clearing import Clearing, Round
 from cosim.results.record import DayRecord
 from cosim.simulation.agent_figures import agent_figures
+from cosim.simulation.settled import SettledWindow
 from cosim.simulation.welfare import design_figures, mean_price_per_mwh, surplus_figures
 
 MOST_SEPARATE_COPIES = 20
@@ -36,10 +37,28 @@ class _Done(NamedTuple):
         return self.participant.spec.name
 
 
-def record_day(
-    window: Window, clearing: Clearing, ledger: Ledger, deliveries: Mapping[Participant, Delivery]
-) -> DayRecord:
-    """Return the window's record. Tables without times get a column `day`."""
+class Flows(NamedTuple):
+    """What some agents drew together, in each committed step."""
+
+    by_device_kw: dict[tuple[str, ...], Floats]
+    """By group, device, carrier and node."""
+    served_kw: Floats
+    """The electricity that the supply side had to deliver to them."""
+
+
+def record_day(settled: SettledWindow, others: Sequence[Flows] = ()) -> DayRecord:
+    """Return the window's record. Tables without times get a column `day`.
+
+    `others` count in the tables and figures of the whole market, and in no others.
+    """
+    return record_with_flows(settled, others)[0]
+
+
+def record_with_flows(
+    settled: SettledWindow, others: Sequence[Flows] = ()
+) -> tuple[DayRecord, Flows]:
+    """Return what `record_day` does, and the flows behind it."""
+    window, clearing, ledger, deliveries = settled
     everyone = _with_copies_joined(deliveries)
     done = [each for each in everyone if not each.participant.sheds_load]
     names = {each.name: each.spec.name for each in deliveries if each.name != each.spec.name}
@@ -61,6 +80,10 @@ def record_day(
         if bus.carrier != PERMITS
     }
     flows, served_kw = _flows_kw(everyone), _served_kw(window, done)
+    for other in others:
+        served_kw += other.served_kw
+        for key, row in other.by_device_kw.items():
+            flows[key] = flows.get(key, 0.0) + row
     rounds = pd.DataFrame(
         map(asdict, clearing.rounds), columns=[each.name for each in fields(Round)]
     )
@@ -104,12 +127,13 @@ def record_day(
     drawn = {key: row for key, row in flows.items() if key[0] not in networks}
     figures["mean_price_per_mwh"] = mean_price_per_mwh(window, clearing, drawn)
     agent = clearing.proof.max_regret_agent
-    return DayRecord(
+    record = DayRecord(
         *(window.day.isoformat(), figures, dict(clearing.totals), remarks, tables),
         max_regret_agent=names.get(agent, agent),
         notes=[*clearing.notes, *dict.fromkeys(ledger.notes)],
         worst_notes=dict(clearing.worst_notes),
     )
+    return record, Flows(flows, served_kw)
 
 
 def long_table(
@@ -127,18 +151,17 @@ def long_table(
 
 
 def with_lost_load_shared(
-    deliveries: Mapping[Participant, Delivery], ledger: Ledger
+    deliveries: Mapping[Participant, Delivery],
+    ledger: Ledger,
+    shortages: Iterable[tuple[Shortage, Sequence[Participant]]],
 ) -> Mapping[Participant, Delivery]:
     """Consumers get back what they paid for unserved energy, and bear the penalty for it."""
-    lost = [each for each in deliveries if isinstance(each, LostLoad)]
-    if not lost:
-        return deliveries
-    shared, accounts = dict(deliveries), ledger.received()
-    for each in lost:
-        refund, penalty = accounts.get(each.name, 0.0), deliveries[each].penalty
-        for consumer, share in each.shares().items() if refund or penalty else ():
-            ledger.pay(each.name, consumer.name, share * refund, "unserved energy")
-            total = shared[consumer].penalty + share * penalty / consumer.count
+    shared = dict(deliveries)
+    for shortage, consumers in shortages:
+        for consumer in consumers:
+            share = shortage.share(consumer)
+            ledger.pay(shortage.account, consumer.name, share * shortage.refund, "unserved energy")
+            total = shared[consumer].penalty + share * shortage.penalty / consumer.count
             shared[consumer] = replace(shared[consumer], penalty=total)
     return shared
 

@@ -15,7 +15,7 @@ from cosim.markets.common.clearing import Round
 from cosim.results import folders
 from cosim.results.files import SCENARIO, file_name
 from cosim.results.folders import STORE
-from cosim.results.indicators import indicators
+from cosim.results.indicators import indicator_sums, indicators
 from cosim.results.record import DayRecord
 from cosim.results.results import Results
 from cosim.results.store import DayStore
@@ -23,6 +23,7 @@ from cosim.results.totals import TOTALS
 from cosim.simulation.batching import Executor
 from cosim.simulation.manifest import input_files, manifest_of, refuse_if_changed
 from cosim.simulation.model import Simulation
+from cosim.simulation.shards.market import SHARDS, ShardedSimulation
 
 _SECONDS_BETWEEN_COLLECTIONS = 3.0
 _ALWAYS_WRITTEN = (
@@ -55,8 +56,14 @@ def run_scenario(
 ) -> Results:
     """Run every day that is not yet done, and return the results."""
     manifest = manifest_of(scenario)
+    manifest["labels"]["notes"] += [
+        f"{group} is drawn, settled and written by the main process alone, because of {obstacle}"
+        for group, obstacle in scenario.unsharded.items()
+        if host is not None
+    ]
     if destination is None:
-        return Results.from_days(list(_days(Simulation(scenario, host), progress)), manifest)
+        days = _days(_simulation(scenario, host, progress, None), progress)
+        return Results.from_days(list(days), manifest)
     with folders.locked(destination.folder):
         return _run_stored(scenario, manifest, progress, destination, host)
 
@@ -75,7 +82,9 @@ def _run_stored(
         manifest, records = manifest | store.manifest(), store.records()
     try:
         if sum(record.days for record in records) < scenario.time.days:
-            _run_into(store, records, Simulation(scenario, host), manifest, destination, progress)
+            checkpoint = store.checkpoint(len(records) - 1) if records else None
+            simulation = _simulation(scenario, host, progress, checkpoint)
+            _run_into(store, records, simulation, manifest, destination, progress)
     except CosimError as error:
         if not records:
             raise
@@ -105,6 +114,20 @@ def claim(scenario: Scenario, destination: Destination) -> None:
         _claim(scenario, destination, store, _ALWAYS_WRITTEN)
 
 
+def _simulation(
+    scenario: Scenario, host: Executor | None, progress: Progress, checkpoint: dict[str, Any] | None
+) -> Simulation:
+    """A run that was begun without shards, by an earlier release, goes on without them."""
+    if scenario.large_populations and (checkpoint is None or SHARDS in checkpoint):
+        simulation: Simulation = ShardedSimulation(scenario, host, progress)
+    else:
+        is_whole = not scenario.large_populations
+        simulation = Simulation(scenario if is_whole else scenario.changed({}), host)
+    if checkpoint is not None:
+        simulation.restore(checkpoint)
+    return simulation
+
+
 def _run_into(
     store: DayStore,
     records: list[DayRecord],
@@ -113,8 +136,6 @@ def _run_into(
     destination: Destination,
     progress: Progress,
 ) -> None:
-    if records:
-        simulation.restore(store.checkpoint(len(records) - 1))
     for record in _days(simulation, progress):
         if not records:
             # Earlier results stay until there is something to put in their place.
@@ -134,13 +155,17 @@ def _days(simulation: Simulation, progress: Progress) -> Iterator[DayRecord]:
         show(f", gap {standing.gap:.1e}")
 
     simulation.operator.on_round, collected = show_round, time.perf_counter()
-    while simulation.running:
-        show()
-        if time.perf_counter() - collected > _SECONDS_BETWEEN_COLLECTIONS:
-            # Python counts objects, not bytes, and a day leaves cycles that hold large arrays.
-            gc.collect()
-            collected = time.perf_counter()
-        yield next_record(simulation)
+    try:
+        while simulation.running:
+            show()
+            if time.perf_counter() - collected > _SECONDS_BETWEEN_COLLECTIONS:
+                # Python counts objects, not bytes, and a day leaves cycles that hold large arrays.
+                gc.collect()
+                collected = time.perf_counter()
+            yield next_record(simulation)
+    finally:
+        if isinstance(simulation, ShardedSimulation):
+            simulation.release()
 
 
 def next_record(simulation: Simulation) -> DayRecord:
@@ -149,8 +174,11 @@ def next_record(simulation: Simulation) -> DayRecord:
     simulation.step()
     record, simulation.record = simulation.record, None
     assert record is not None
-    figures = record.figures | indicators(record.tables, simulation.scenario.time.step_minutes / 60)
-    return replace(record, figures=figures, seconds=time.perf_counter() - started)
+    if not isinstance(simulation, ShardedSimulation):  # Its shards have summed their own.
+        step_hours = simulation.scenario.time.step_minutes / 60
+        figures = record.figures | indicators([indicator_sums(record.tables)], step_hours)
+        record = replace(record, figures=figures)
+    return replace(record, seconds=time.perf_counter() - started)
 
 
 def _claim(

@@ -27,6 +27,11 @@ _MOST_RESPONDERS, _CROWDS = 300, 100
 _LARGEST_BATCH = 1000
 
 
+def batch_size(agents: int) -> int:
+    """Return how many of so many price-responsive agents may answer as one."""
+    return 1 if agents <= _MOST_RESPONDERS else min(ceil(agents / _CROWDS), _LARGEST_BATCH)
+
+
 @register("lagrangian")
 class Lagrangian(RoundSettings):
     """Rounds of prices and answers, until the schedule is within `gap` of the optimum."""
@@ -72,10 +77,9 @@ class RoundsOperator(Operator[RoundSettings]):
         if not isinstance(self.model, Batcher):
             return responders
         gather = self.model.gather
-        size = 1 if len(responders) <= _MOST_RESPONDERS else ceil(len(responders) / _CROWDS)
         return [
             Group(gather(each.members, _LARGEST_BATCH)) if isinstance(each, Group) else each
-            for each in gather(responders, min(size, _LARGEST_BATCH))
+            for each in gather(responders, batch_size(len(responders)))
         ]
 
     def _taken_up(self, search: PriceSearch) -> Floats | None:

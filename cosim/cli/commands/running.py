@@ -40,7 +40,7 @@ def run(
 ) -> None:
     """Run the co-simulation, and write tables and a report."""
     with resumable(out), progress_bar() as progress:
-        loaded = load_scenario(scenario, changes, plugins, progress)
+        loaded = load_scenario(scenario, changes, plugins, progress, sampled=True)
         results = cosim.run(
             loaded,
             out,

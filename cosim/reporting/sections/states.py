@@ -4,11 +4,10 @@ from collections.abc import Iterator
 from itertools import cycle
 
 from cosim.reporting.charts import COLOURS, Section, add_band, blank_chart, drawn_groups, over_time
-from cosim.reporting.data import RunData
+from cosim.reporting.data import MOST_AGENTS_DRAWN, RunData
 
 PLACE = 40
 _STATES = {"indoor_c": ("Indoor temperatures", "°C"), "stored_kwh": ("Charge levels", "kWh")}
-_MOST_AGENTS = 2000
 
 
 def sections(results: RunData) -> Iterator[Section]:
@@ -17,10 +16,10 @@ def sections(results: RunData) -> Iterator[Section]:
         results.tables["schedules"],
         results.bills["group"].map(drawn_groups(results.bills)),
     )
-    drawn = groups.groupby(groups).head(_MOST_AGENTS)
+    drawn = groups.groupby(groups).head(MOST_AGENTS_DRAWN)
     caption = "At the end of each step, for one agent. Lines are means, and shades the range."
     if len(drawn) < len(groups):
-        caption += f" Drawn from the first {_MOST_AGENTS:,} agents of each group."
+        caption += f" Drawn from the first {MOST_AGENTS_DRAWN:,} agents of each group."
     for variable, (title, unit) in _STATES.items():
         rows = schedules[(schedules["variable"] == variable) & schedules["agent"].isin(drawn.index)]
         if rows.empty:

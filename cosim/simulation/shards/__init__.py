@@ -1,0 +1,1 @@
+"""Run a large population in shards, each of which holds some thousands of its members."""
