@@ -84,6 +84,20 @@ def district(size):
     }
 
 
+def on_900_buses(scenario):
+    """Return the district on six cables of 150 buses, of which two are tight."""
+    random, lines = np.random.default_rng(0), []
+    for bus in range(2, 902):
+        place = (bus - 2) % 150
+        before = bus - int(random.integers(1, min(place, 4) + 1)) if place else 1
+        limit = {"limit_kw": 110} if bus in (2, 152) else {}
+        lines.append({"from_node": before, "to_node": bus, "r_ohm": 0.001, "x_ohm": 4e-4} | limit)
+    _, grid, engine, drawn = scenario["agents"]
+    feeder = {"name": "feeder", "type": "feeder", "base_kv": 0.4, "lines": lines}
+    spread = drawn | {"node": {"one_of": list(range(2, 902))}}
+    return scenario | {"agents": [feeder, grid, engine, spread]}
+
+
 def listed(scenario):
     """Return the scenario with each member of its populations written out as an entry."""
     random = np.random.default_rng(0)
@@ -186,6 +200,13 @@ def district_rows(folder, _):
     yield "The district with meters, against the one without", our_seconds(metered, folder), plain
 
 
+def large_feeder_rows(folder, _):
+    """The same homes on a feeder of 900 buses."""
+    scenario = on_900_buses(district(200))
+    ours = our_seconds(scenario, folder)
+    yield "The district on 900 buses, against HiGHS", ours, highs_seconds(scenario, 12 * ours)
+
+
 def large_district_rows(folder, _):
     """HiGHS gets twelve times our time."""
     scenario = district(2000)
@@ -228,6 +249,7 @@ def households(size):
 WORK = {
     "start": start_rows,
     "district": district_rows,
+    "large-feeder": large_feeder_rows,
     "large-district": large_district_rows,
     "populations": population_rows,
     "town": town_rows,

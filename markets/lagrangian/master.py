@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from cosim.core.arrays import Floats
+from cosim.core.arrays import Floats, Integers
 from cosim.core.errors import SolverError
 from cosim.markets.common.book import Book
 from cosim.messages.prices import Answer, Mix, Responder
@@ -27,6 +27,7 @@ _BALANCE_TOLERANCE = 1e-8
 _NEGLIGIBLE_WEIGHT = 1e-12
 _ROUNDING = 1e-13
 _MOST_NODES = 50
+_MANY_BUSES = 100
 _LOWEST_CEILING_PER_MWH = 100.0
 
 
@@ -66,6 +67,7 @@ class Master:
         self.is_slow = book.is_slow_to_price and len(responders) > FEW_RESPONDERS
         """Whether many responders meet a quadratic network."""
         self._rows = [book.rows(responder.buses) for responder in responders]
+        self._may_miss = _imbalance_columns(book, self._rows)
         self.ceiling_per_mwh = max(4 * _dearest_bid_per_mwh(book), _LOWEST_CEILING_PER_MWH)
 
     def total_kw(self, answers: Sequence[Answer]) -> Floats:
@@ -166,16 +168,30 @@ class Master:
         asked_kw = abs(demands) @ (1 / (owners.T @ owners.sum(axis=1)))
         # Any finite bound that cannot bind will do: it tells the solver the imbalance's scale.
         largest_kw = 2 * (forced_kw + asked_kw + np.abs(book.demand_offset_kw)).max() + 1
-        count = 2 * book.size
+        count = 2 * self._may_miss.shape[1]
         penalties = np.full(count, self.ceiling_per_mwh * book.mwh_per_kw)
         missing = Program.box(penalties, np.zeros(count), np.full(count, largest_kw))
-        identity = sparse.eye_array(book.size)
+        identity = self._may_miss
         firsts_kw, moves = _as_moves(demands, owners)
         balance = sparse.hstack([book.demand_matrix, moves, -identity, identity], format="csr")
         needed_kw = -book.demand_offset_kw - firsts_kw
         return side_by_side([book.program, mixing, missing]).with_rows(
             balance, needed_kw, needed_kw
         )
+
+
+def _imbalance_columns(book: Book, answered_rows: Sequence[Integers]) -> sparse.csc_array:
+    """Return a column for each balance that may be missed.
+
+    Most buses of a large network only pass power on, and their columns would slow every solve.
+    """
+    identity = sparse.eye_array(book.size, format="csc")
+    if len(book.buses) < _MANY_BUSES:
+        return identity
+    traded = abs(book.demand_matrix) @ ~book.network_columns + np.abs(book.demand_offset_kw) > 0
+    for rows in answered_rows:
+        traded[rows] = True
+    return identity[:, traded]
 
 
 def _as_moves(
