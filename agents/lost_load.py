@@ -46,7 +46,7 @@ class Shedding(Device):
         return Ports({block.carrier: [-each for each in shed_kw]}, penalty=penalty)
 
 
-class Shortage(NamedTuple):
+class SharedShortage(NamedTuple):
     """What the consumers at one bus get back, and bear, for the load that was shed there."""
 
     account: str
@@ -107,7 +107,9 @@ class LostLoad(Participant):
         """Where it makes no difference to the cost, shed where demand is sure to be."""
         return self._fixed_kw, np.ones(self._fixed_kw.size)
 
-    def shortage(self, refund: float, penalty: float, others_kw: Floats | float = 0.0) -> Shortage:
+    def shortage(
+        self, refund: float, penalty: float, others_kw: Floats | float = 0.0
+    ) -> SharedShortage:
         """Divide the unserved energy by what was asked for, `others_kw` included."""
         steps = self.compiled.window.committed_steps
         shed_kw = self._adopted()[:steps].clip(min=_TRIFLE_KW)
@@ -116,7 +118,7 @@ class LostLoad(Participant):
         )
         total_kw = sum(own_kw, others_kw + np.zeros(self._adopted().size))[:steps]
         shares_per_kw = shed_kw / shed_kw.sum() / total_kw.clip(min=_TRIFLE_KW)
-        return Shortage(self.name, self.bus, refund, penalty, shares_per_kw)
+        return SharedShortage(self.name, self.bus, refund, penalty, shares_per_kw)
 
 
 def asked_kw(demand_kw: Floats, buses: Sequence[Bus], bus: Bus) -> Floats:

@@ -36,6 +36,16 @@ def test_central_says_when_it_cuts_a_search_short(monkeypatch):
     assert any("stopped its search" in note for note in cosim.run(scenario).summary["notes"])
 
 
+@pytest.mark.slow
+def test_central_says_when_its_search_fails(monkeypatch):
+    def fail(*_):
+        raise cosim.SolverError("no plan")
+
+    monkeypatch.setattr("cosim.markets.central.dispatch", fail)
+    scenario = random_scenarios.draw(655) | {"market": {"mechanism": "central"}}
+    assert any("decisions failed" in note for note in cosim.run(scenario).summary["notes"])
+
+
 def test_a_shortage_that_is_cheaper_than_a_peak_charge_is_not_taken_for_a_need():
     assert random_scenarios.faults(random_scenarios.draw(628)) == []
 

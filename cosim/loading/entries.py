@@ -65,7 +65,7 @@ class EntryReader:
             yield from ((row, spec) for spec in specs)
 
     def kinds(self) -> Integers:
-        """Number the members so that those with the same parts, nodes and count are equal."""
+        """Number the members so that those with the same parts, nodes, data and count are equal."""
         with self.faults.at(self.at, self.group):
             if self._population:
                 return self._population.kinds(self._entry, self.context.seed, self._table)

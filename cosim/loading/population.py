@@ -77,7 +77,7 @@ class Population(TableFile):
     def kinds(
         self, entry: dict[str, Any], scenario_seed: int, table: PopulationTable | None
     ) -> Integers:
-        """Number the members so that those with the same parts, nodes and count are equal."""
+        """Number the members so that those with the same parts, nodes, data and count are equal."""
         draws = self._draws(entry, scenario_seed, table, np.zeros(1, np.int64))
         draws.traits = []
         draws.chosen(self.flexible_share, ("flexible",))
@@ -118,7 +118,7 @@ def generator(*keys: str | int) -> np.random.Generator:
 
 
 _ABSENT = object()
-_KEYS_OF_KIND = frozenset({"node", "carrier", "type", "count"})
+_KEYS_OF_KIND = {"node", "carrier", "type", "count", "use", "file", "sheet", "column", "where"}
 
 
 class _Draws:

@@ -10,6 +10,7 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 import pandas as pd
+import pyarrow as pa
 from pyarrow import parquet
 
 from cosim.core.errors import InputError
@@ -106,27 +107,24 @@ class StoredTables(Mapping[str, pd.DataFrame]):
     def __getitem__(self, name: str) -> pd.DataFrame:
         if name not in self.columns:
             raise KeyError(name)
-        with self._reading(name) as path:
+        with self._opened(name) as file:
             # Arrow's threads each keep memory of their own, and a day's table is small.
-            return _with_own_zones(pd.read_parquet(path, use_threads=False))
+            return _frame(file.read(use_threads=False))
 
     def pieces(self, name: str) -> Iterator[pd.DataFrame]:
         """Yield a table's rows, some at a time."""
-        with self._reading(name) as path, parquet.ParquetFile(path) as file:
-            if file.num_row_groups <= 1:
-                yield self[name]
-                return
+        with self._opened(name) as file:
             for number in range(file.num_row_groups):
-                piece = file.read_row_group(number, use_threads=False)
-                yield _with_own_zones(piece.to_pandas(use_threads=False))
+                yield _frame(file.read_row_group(number, use_threads=False))
+            if not file.num_row_groups:
+                yield _frame(file.read())
 
     @contextmanager
-    def _reading(self, name: str) -> Iterator[Path]:
+    def _opened(self, name: str) -> Iterator[parquet.ParquetFile]:
         path = self.folder / f"{name}.parquet"
         try:
-            yield path
-        except InputError:
-            raise
+            with parquet.ParquetFile(path) as file:
+                yield file
         except (OSError, ValueError) as error:
             raise _damaged(path, error) from None
 
@@ -150,8 +148,9 @@ def _write_table(path: Path, parts: Iterator[pd.DataFrame]) -> None:
     first.to_parquet(path, index=False, use_dictionary=labels)
 
 
-def _with_own_zones(table: pd.DataFrame) -> pd.DataFrame:
+def _frame(stored: pa.Table) -> pd.DataFrame:
     """Arrow may name the zone by pytz, which pandas does not join with the run's own zoneinfo."""
+    table: pd.DataFrame = stored.to_pandas(use_threads=False)
     for column in table.select_dtypes("datetimetz"):
         table[column] = table[column].dt.tz_convert(ZoneInfo(str(table[column].dt.tz)))
     return table

@@ -47,6 +47,8 @@ class SeriesContext:
     currency: str | None = None
     notes: dict[str, None] = field(default_factory=dict)
     """What was assumed, filled or converted, in order and each once."""
+    notes_columns: bool = True
+    """False where all columns have been read once before, and their notes taken."""
     _shared: dict[Hashable, Any] = field(default_factory=dict)
     _columns_noted: dict[tuple[str, str], dict[str, None]] = field(default_factory=dict)
 
@@ -56,6 +58,8 @@ class SeriesContext:
 
     def note_on_column(self, measure: Measure, text: str) -> None:
         """Say `text` of a column, in one note for all the file's columns to which it applies."""
+        if not self.notes_columns:
+            return
         columns = self._columns_noted.setdefault((measure.file, text), {})
 
         def worded() -> str:

@@ -13,7 +13,7 @@ import mesa
 from cosim.agents.agent_type import AgentType
 from cosim.agents.carbon import PermitIssuer
 from cosim.agents.devices.fuel import CarbonRules
-from cosim.agents.lost_load import LostLoad, Shortage, consumers_by_bus
+from cosim.agents.lost_load import LostLoad, SharedShortage, consumers_by_bus
 from cosim.agents.participant import Delivery, Participant
 from cosim.core.arrays import Floats
 from cosim.core.buses import Bus
@@ -211,7 +211,7 @@ class Simulation(mesa.Model):  # type: ignore[misc]
 
     def _shortages(
         self, deliveries: Mapping[Participant, Delivery], ledger: Ledger
-    ) -> list[tuple[Shortage, Sequence[Participant]]]:
+    ) -> list[tuple[SharedShortage, Sequence[Participant]]]:
         accounts = ledger.received() if self.lost_load else {}
         owed = ((e, accounts.get(e.name, 0.0), deliveries[e].penalty) for e in self.lost_load)
         return [

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from cosim.agents.lost_load import LOST_LOAD, Shortage
+from cosim.agents.lost_load import LOST_LOAD, SharedShortage
 from cosim.agents.participant import Delivery, Participant
 from cosim.core.arrays import Floats
 from cosim.core.buses import ELECTRICITY, PERMITS, RESERVE, Bus
@@ -153,7 +153,7 @@ def long_table(
 def with_lost_load_shared(
     deliveries: Mapping[Participant, Delivery],
     ledger: Ledger,
-    shortages: Iterable[tuple[Shortage, Sequence[Participant]]],
+    shortages: Iterable[tuple[SharedShortage, Sequence[Participant]]],
 ) -> Mapping[Participant, Delivery]:
     """Consumers get back what they paid for unserved energy, and bear the penalty for it."""
     shared = dict(deliveries)

@@ -115,7 +115,7 @@ class OfferBook:
         if bus.carrier == PERMITS:
             return InfeasibleError(
                 f"On {self.window.day} the demand cannot be served within market.carbon_cap_kg"
-                f"{' in the look-ahead' * (step > 0)}. Raise the cap, add clean supply{shed}."
+                f"{' in the look-ahead' * (step > 0)}. Raise the cap or add clean supply{shed}."
             )
         # A network can shift a shortfall among its nodes, so only their sum means anything.
         same_carrier = [each.carrier == bus.carrier for each in self.buses]

@@ -53,3 +53,9 @@ def test_a_loose_cap_is_free_and_one_out_of_reach_is_named():
     for mechanism in ("central", "lagrangian"):
         with pytest.raises(cosim.InfeasibleError, match="carbon_cap_kg"):
             run(*PLANTS, STORE, load(120), carbon_cap_kg=1000, mechanism=mechanism)
+
+
+def test_shedding_load_is_not_suggested_where_it_is_allowed_already():
+    forced = plant("coal", 100, 20, emissions_kg_per_mwh=1000, must_run=True)
+    with pytest.raises(cosim.InfeasibleError, match=r"Raise the cap or add clean supply\.$"):
+        run(forced, load(120), carbon_cap_kg=1000, lost_load_per_mwh=3000)

@@ -221,3 +221,9 @@ def test_a_member_that_ignores_prices_is_named_as_the_cause_and_its_own_limit_he
     ):
         run_with(roof)
     assert run_with(roof | {"meter": limit}).summary["curtailed_kwh"] == pytest.approx(24 * 3.25)
+
+
+def test_a_meter_without_limits_is_not_blamed_for_a_shortage():
+    works = {"name": "works", "type": "load", "power_kw": 500}
+    with pytest.raises(cosim.InfeasibleError, match="cannot balance: it is short of"):
+        cosim.run(scenario(PLANT, *community([works], meter={"fee_per_mwh": 10})))

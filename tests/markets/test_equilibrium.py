@@ -183,6 +183,7 @@ def test_homes_that_set_the_prices_in_every_quarter_hour_reach_the_gap():
     ]
     island = {"time": {"start": "2025-07-07", "step_minutes": 15}, "agents": agents}
     rounds = cosim.run(island | {"market": {"gap": 0.01, "max_rounds": 100}}).summary
+    assert any("ADMM took over" in note for note in rounds["notes"])
     central = cosim.run(island | {"market": {"mechanism": "central"}}).summary
     assert rounds["gap"] <= 0.01
     assert rounds["system_cost"] == pytest.approx(central["system_cost"], rel=0.01)

@@ -157,3 +157,19 @@ def test_the_report_marks_the_limit_and_a_stored_run_keeps_the_note(tmp_path):
     assert "Parts of the price in feeder" in page
     cosim.run(first_hour(*village()), tmp_path / "linear")
     assert "0.8873" in cosim.open_results(tmp_path / "linear").summary["notes"][0]
+
+
+def test_later_clearings_of_many_agents_go_on_from_the_first_and_reach_the_planners_cost():
+    cars = CARS | {"count": 1, "population": {"size": 40}, "node": {"one_of": [7, 18, 30]}}
+    cars["power_kw"] = {"between": [3, 11]}
+    lines = {"name": "feeder", "type": "feeder", "network": "ieee33", "scale": 0.1, "model": "ac"}
+    mains = grid([40 + hour % 3 for hour in range(24)]) | {"node": 1}
+    written = scenario(lines, mains, cars, market={"gap": 1e-4})
+    simulation, rounds = cosim.Simulation(written), []
+    simulation.operator.on_round = rounds.append
+    simulation.step()
+    figures = simulation.record.all_figures()
+    central = cosim.run(written, changes={"market.mechanism": "central"}).summary
+    assert figures["system_cost"] == pytest.approx(central["system_cost"], rel=5e-4)
+    assert figures["ac_steps_beyond_limits"] == 0
+    assert figures["rounds"] < len(rounds) / figures["worst_ac_clearings"] / 2

@@ -212,6 +212,21 @@ def test_a_table_is_read_in_shards_and_its_faults_name_their_rows(shard, tmp_pat
         cosim.run(tabled(tmp_path, id="h3"))
 
 
+def test_what_is_assumed_of_any_members_column_is_noted(shard, tmp_path):
+    times = pd.date_range("2024-01-15", periods=24, freq="h", tz="UTC", name="time")
+    meters = pd.DataFrame({"a [kW]": 1.0, "b [W]": 500.0}, times)
+    meters.to_csv(tmp_path / "meters.csv")
+    column = {
+        "file": str(tmp_path / "meters.csv"),
+        "column": {"one_of": ["a [kW]"] * 5 + ["b [W]"]},
+    }
+    written = scenario(PLANT, HOMES | {"base_load": {"power_kw": column}}, TOWN)
+    expected = [each for each in cosim.load(written).notes if "b [W]" in each]
+    shard()
+    assert expected
+    assert set(expected) <= set(cosim.run(written).summary["notes"])
+
+
 def test_a_member_at_a_missing_node_or_without_a_plan_is_named(shard):
     shard()
     with pytest.raises(cosim.InputError, match=r"homes\[\d+\].*has no node '99'"):

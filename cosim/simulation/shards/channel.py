@@ -14,7 +14,7 @@ from cosim.markets.common.clearing import net_demand_kw
 from cosim.messages.batches import BatchResponder
 from cosim.messages.prices import Answer, Mix, Offer, Prices, Signal
 from cosim.optimization.program import Program
-from cosim.simulation.shards.shard import Opening, Outcome
+from cosim.simulation.shards.shard import BatchOutcome, Opening
 
 Serve = Callable[[str, Mapping[int, tuple[Any, ...]]], dict[int, Any]]
 """Calls a method on the shards with these numbers, each with its own arguments."""
@@ -91,7 +91,7 @@ class ShardChannel:
             self.traders.append(FixedDemand(fixed_kw, sum(each.fixed_cost for each in openings)))
         self._mixes: list[list[Mix]] = [[{} for _ in each.batches] for each in openings]
         self._prices: Prices | None = None
-        self._outcomes: dict[int, list[Outcome]] | None = None
+        self._outcomes: dict[int, list[BatchOutcome]] | None = None
 
     def ask(
         self, questions: Sequence[tuple[BatchResponder, Sequence[Signal]]]
@@ -110,7 +110,7 @@ class ShardChannel:
             self._mixes[to.shard][to.batch] = dict(mix)
         self._prices, self._outcomes = prices or self._prices, None
 
-    def outcomes(self, prices: Prices | None = None) -> dict[int, list[Outcome]]:
+    def outcomes(self, prices: Prices | None = None) -> dict[int, list[BatchOutcome]]:
         """Return each shard's outcomes, with the regrets at `prices` if those are given."""
         if prices is not None and prices is not self._prices:
             self._prices, self._outcomes = prices, None

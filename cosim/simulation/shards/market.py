@@ -7,11 +7,12 @@ from typing import Any, cast
 
 import numpy as np
 
-from cosim.agents.lost_load import Shortage
+from cosim.agents.lost_load import SharedShortage
 from cosim.agents.participant import Delivery, Participant
 from cosim.core.arrays import Floats
 from cosim.core.buses import Bus
 from cosim.core.clock import Window
+from cosim.core.garbage import collecting_seldom
 from cosim.core.ledger import Ledger
 from cosim.core.progress import Progress
 from cosim.loading.entries import Member
@@ -24,9 +25,9 @@ from cosim.simulation.manifest import digest, input_files
 from cosim.simulation.model import Simulation
 from cosim.simulation.settled import SettledWindow
 from cosim.simulation.shards.channel import ShardChannel
-from cosim.simulation.shards.members import Source
+from cosim.simulation.shards.members import MemberSource
 from cosim.simulation.shards.records import joined
-from cosim.simulation.shards.shard import Opening, Shard, Terms
+from cosim.simulation.shards.shard import Opening, Shard, ShardTerms
 
 SHARDS = "shards"
 """The key of the shards' states in a checkpoint."""
@@ -60,13 +61,13 @@ class ShardedSimulation(Simulation):
         self._notes += [_WHOLE_WINDOW.format(groups=groups)] * (scenario.time.lookahead_hours > 0)
         self._shards: list[Shard] = []
         for population in scenario.large_populations.values():
-            source, rows = Source(scenario, population), population.rows
+            source, rows = MemberSource(scenario, population), population.rows
             parts = np.array_split(rows, ceil(rows.size / SHARD_SIZE))
             self._shards += [Shard(source, part) for part in parts]
         self._states: list[str | None] = [None] * len(self._shards)
         self._openings: list[Opening] = []
         self._asked_kw: list[dict[Bus, Floats]] = []
-        self._shared: list[Shortage] = []
+        self._shared: list[SharedShortage] = []
 
     def checkpoint(self) -> dict[str, Any]:
         """Add the shards' states. A release that would overlook them refuses the format."""
@@ -85,7 +86,7 @@ class ShardedSimulation(Simulation):
         """Let the shards set up their members' problems too."""
         members = sum(each.size for each in self._shards)
         saves_memory = members * window.steps > _MOST_AGENT_STEPS_KEPT * self._host.processes()
-        terms = Terms(window, self.day, gives_way, batch_size(members), saves_memory)
+        terms = ShardTerms(window, self.day, gives_way, batch_size(members), saves_memory)
         arguments = [(terms, states) for states in self._states]
         self._openings, self._asked_kw = self._in_waves("open", arguments, "setting up"), []
         return super().prepared(window, gives_way)
@@ -118,7 +119,7 @@ class ShardedSimulation(Simulation):
 
     def _shortages(
         self, deliveries: Mapping[Participant, Delivery], ledger: Ledger
-    ) -> list[tuple[Shortage, Sequence[Participant]]]:
+    ) -> list[tuple[SharedShortage, Sequence[Participant]]]:
         found = super()._shortages(deliveries, ledger)
         self._shared = [shortage for shortage, _ in found]
         return found
@@ -134,7 +135,8 @@ class ShardedSimulation(Simulation):
             Call(self._shards[at], method, own, afresh=method == "open")
             for at, own in arguments.items()
         ]
-        return dict(zip(arguments, self._host.serve(calls), strict=True))
+        with collecting_seldom():
+            return dict(zip(arguments, self._host.serve(calls), strict=True))
 
     def _in_waves(self, method: str, arguments: Sequence[tuple[Any, ...]], doing: str) -> list[Any]:
         """Call every shard, a few for each process at a time, which keeps the messages small."""

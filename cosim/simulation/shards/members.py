@@ -7,7 +7,7 @@ from math import inf
 from typing import Any
 from weakref import WeakValueDictionary
 
-from cosim.agents.lost_load import Shortage, consumers_by_bus
+from cosim.agents.lost_load import SharedShortage, consumers_by_bus
 from cosim.agents.participant import Delivery, Participant
 from cosim.core.arrays import Integers
 from cosim.core.clock import Window
@@ -24,7 +24,7 @@ _readers: WeakValueDictionary[str, EntryReader] = WeakValueDictionary()
 """On a worker, the shards of one population read its files once between them."""
 
 
-class Source:
+class MemberSource:
     """All that is needed to draw a population's members, here or on a worker."""
 
     def __init__(self, scenario: Scenario, population: LargePopulation) -> None:
@@ -41,13 +41,14 @@ class Source:
         reader = self._reader or _readers.get(self._key)
         reader = self._reader = reader or read_entry_alone(self._setting.document, self._at)
         _readers[self._key] = reader
+        reader.context.notes, reader.context.notes_columns = {}, False
         agents = list(reader.agents(rows))
         reader.faults.raise_if_any()
         members = tuple(Member(reader.group, spec) for _, spec in agents)
         notes = dict.fromkeys(
             f"{group}: {note}" for group, spec in members for note in spec.notes()
         )
-        scenario = replace(self._setting, members=members, notes=(*reader.notes, *notes))
+        scenario = replace(self._setting, members=members, notes=(*reader.context.notes, *notes))
         return Members(scenario, [row for row, _ in agents])
 
     def __getstate__(self) -> dict[str, Any]:
@@ -61,10 +62,10 @@ class Members(Simulation):
         super().__init__(scenario)
         self.rows = rows
         """Each member's number in its population."""
-        self._shared: Sequence[Shortage] = ()
+        self._shared: Sequence[SharedShortage] = ()
 
     def settle(
-        self, window: Window, prices: Prices, shortages: Sequence[Shortage]
+        self, window: Window, prices: Prices, shortages: Sequence[SharedShortage]
     ) -> SettledWindow:
         """Carry out and pay for the plans that the members have adopted."""
         self._shared = shortages
@@ -72,6 +73,6 @@ class Members(Simulation):
 
     def _shortages(
         self, deliveries: Mapping[Participant, Delivery], ledger: Ledger
-    ) -> list[tuple[Shortage, Sequence[Participant]]]:
+    ) -> list[tuple[SharedShortage, Sequence[Participant]]]:
         consumers = consumers_by_bus(self.participants) if self._shared else {}
         return [(each, consumers.get(each.bus, [])) for each in self._shared]

@@ -10,7 +10,7 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
-from cosim.agents.lost_load import Shortage, asked_kw, consumers_by_bus, range_kw
+from cosim.agents.lost_load import SharedShortage, asked_kw, consumers_by_bus, range_kw
 from cosim.agents.participant import Participant
 from cosim.agents.solving.batch import AgentBatch, appraise
 from cosim.agents.solving.infeasibility import explain_infeasibility
@@ -23,14 +23,14 @@ from cosim.core.spool import Spool
 from cosim.markets.common.clearing import net_demand_kw
 from cosim.messages.prices import Answer, Mix, Prices, Signal
 from cosim.simulation.batching import in_batches
-from cosim.simulation.shards.members import Members, Source
+from cosim.simulation.shards.members import Members, MemberSource
 from cosim.simulation.shards.records import ShardRecord, shard_record
 
 _spools: WeakValueDictionary[str, Spool] = WeakValueDictionary()
 """A process's shards share one, since a file for each could pass the limit on open files."""
 
 
-class Terms(NamedTuple):
+class ShardTerms(NamedTuple):
     """What a shard is told at the start of a clearing."""
 
     window: Window
@@ -61,7 +61,7 @@ class Opening(NamedTuple):
     """Where load may be shed: the members' fixed demand, and the most that they can draw."""
 
 
-class Outcome(NamedTuple):
+class BatchOutcome(NamedTuple):
     """What a batch's members have adopted, and what they would gain by leaving it."""
 
     committed: Answer
@@ -72,10 +72,10 @@ class Outcome(NamedTuple):
 
 
 @dataclass
-class _Clearing:
+class _Holdings:
     """What a shard holds from `open` to `deliver`. Places are those among its participants."""
 
-    terms: Terms
+    terms: ShardTerms
     states: str | None
     batches: list[AgentBatch]
     places: list[Integers]
@@ -90,9 +90,9 @@ class _Clearing:
 class Shard:
     """Carries nothing over from one clearing to the next, so `open` is all that a copy needs."""
 
-    _clearing: _Clearing
+    _clearing: _Holdings
 
-    def __init__(self, source: Source, rows: Integers) -> None:
+    def __init__(self, source: MemberSource, rows: Integers) -> None:
         self._source, self._rows = source, rows
         self._members: Members | None = None
         self._first_states: dict[str, Any] = {}
@@ -102,7 +102,7 @@ class Shard:
         """The number of its members."""
         return self._rows.size
 
-    def open(self, terms: Terms, states: str | None) -> Opening:
+    def open(self, terms: ShardTerms, states: str | None) -> Opening:
         """Set up the members' problems from `states`, the JSON that the last window returned."""
         vars(self).pop("_clearing", None)
         agents = self._prepared(terms, states)
@@ -112,7 +112,7 @@ class Shard:
         fixed = [each for each in agents if not each.responsive]
         for each in fixed:
             each.accept(np.zeros(0))
-        self._clearing = _Clearing(
+        self._clearing = _Holdings(
             *(terms, states),
             [AgentBatch([each.compiled for each in group], spool) for group in groups],
             [np.array([place_of[each] for each in group]) for group in groups],
@@ -135,7 +135,7 @@ class Shard:
         with self._explaining():
             return {at: self._clearing.batches[at].answers(own) for at, own in signals.items()}
 
-    def conclude(self, mixes: Sequence[Mix], prices: Prices | None) -> list[Outcome]:
+    def conclude(self, mixes: Sequence[Mix], prices: Prices | None) -> list[BatchOutcome]:
         """Let each batch adopt its mix. Without `prices`, regrets are not worked out."""
         self._clearing.mixes, outcomes = mixes, []
         for batch, mix in zip(self._clearing.batches, mixes, strict=True):
@@ -144,7 +144,7 @@ class Shard:
             regrets = np.zeros(batch.size) if regrets is None else regrets
             worst, total = int(regrets.argmax()), float((batch.counts * regrets).sum())
             outcomes.append(
-                Outcome(batch.summed(plans), total, float(regrets[worst]), batch.names[worst])
+                BatchOutcome(batch.summed(plans), total, float(regrets[worst]), batch.names[worst])
             )
         return outcomes
 
@@ -162,7 +162,7 @@ class Shard:
                     total_kw[bus] = total_kw.get(bus, 0.0) + own_kw
         return total_kw
 
-    def deliver(self, prices: Prices, shortages: Sequence[Shortage]) -> ShardRecord | None:
+    def deliver(self, prices: Prices, shortages: Sequence[SharedShortage]) -> ShardRecord | None:
         """Carry out, settle and record the adopted plans. None stands for no members at all."""
         terms = self._clearing.terms
         if self._members is None:
@@ -177,7 +177,7 @@ class Shard:
         self._save_memory(terms)
         return record
 
-    def _prepared(self, terms: Terms, states: str | None) -> list[Participant]:
+    def _prepared(self, terms: ShardTerms, states: str | None) -> list[Participant]:
         if self._members is None:
             self._members = self._source.drawn(self._rows)
             self._first_states = {each.name: each.states for each in self._members.participants}
@@ -218,7 +218,7 @@ class Shard:
             )
         return ranges_kw
 
-    def _save_memory(self, terms: Terms) -> None:
+    def _save_memory(self, terms: ShardTerms) -> None:
         if terms.saves_memory:
             self._members, self._first_states = None, {}
             gc.collect()  # A Mesa model and its agents refer to each other.
