@@ -56,8 +56,10 @@ class PiecedTables(Mapping[str, pd.DataFrame]):
 
     def pieces(self, name: str) -> Iterator[pd.DataFrame]:
         """Yield a table's rows, some at a time."""
-        yield self._first[name]
-        yield from (make() for make in self._further.get(name, ()))
+        further = self._further.get(name, ())
+        if len(self._first[name]) or not further:
+            yield self._first[name]
+        yield from (make() for make in further)
 
     def __getitem__(self, name: str) -> pd.DataFrame:
         return put_together(self.pieces(name))

@@ -5,6 +5,7 @@ fresh copy and the calls so far, and the run goes on as if nothing had happened.
 """
 
 import pickle
+import threading
 import time
 import uuid
 import warnings
@@ -140,6 +141,8 @@ class _Held(NamedTuple):
 
 _residents: dict[_Key, _Held] = {}
 """A worker's residents."""
+_one_at_a_time = threading.Lock()
+"""A worker may have several threads, but Pyomo must be used by one at a time."""
 
 
 def _serve(payload: bytes) -> tuple[str, bytes]:
@@ -150,7 +153,7 @@ def _serve(payload: bytes) -> tuple[str, bytes]:
     for key, calls_before, messages, fresh in pickle.loads(payload):
         held = _residents.pop(key, None) if fresh is None else _Held(fresh, 0, 0.0)
         if held is not None and calls_before in (0, held.calls):
-            with collecting_seldom():
+            with _one_at_a_time, collecting_seldom():
                 for method, arguments in messages:
                     served[key] = getattr(held.resident, method)(*arguments)
             calls = calls_before + len(messages)

@@ -300,7 +300,7 @@ def _figures(
         "max_regret": proof.max_regret,
         "regret_share": proof.regret_share,
         "balance_residual_kw": max(proof.balance_residual_kw, delivered_residual_kw),
-        "limit_violation": max(participant.violation() for participant in participants),
+        "limit_violation": max((each.violation() for each in participants), default=0.0),
     }
 
 

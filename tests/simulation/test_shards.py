@@ -57,6 +57,12 @@ CASES = {
     "nobody responds": scenario(
         TOWN, PLANT, HOMES | {"population": {"size": SIZE}, "flexible": False}
     ),
+    "nobody else": scenario(
+        HOMES | {"population": {"size": SIZE}}, market={"lost_load_per_mwh": 500}
+    ),
+    "some are absent": scenario(
+        TOWN, PLANT, STORES | {"count": {"one_of": [0, 0, 1, 3]}}, step_minutes=30, hours=5
+    ),
     "ADMM": scenario(TOWN, PLANT, STORES, market={"update": "admm", "gap": 1e-5}),
 }
 
@@ -100,7 +106,7 @@ def test_shards_reach_the_figures_and_tables_of_one_model(case, shard):
     assert list(parted.tables) == list(whole.tables)
     for name in ("schedules", "dispatch", "bills", "agents", "agent_totals", "demand"):
         assert parted.tables[name].shape == whole.tables[name].shape, name
-    assert parted.bills.bill.sum() == pytest.approx(whole.bills.bill.sum(), rel=2e-3)
+    assert parted.bills.bill.sum() == pytest.approx(whole.bills.bill.sum(), rel=2e-3, abs=1e-6)
 
 
 def test_at_given_prices_each_member_has_its_own_bill_in_its_own_place(shard):
@@ -113,6 +119,12 @@ def test_at_given_prices_each_member_has_its_own_bill_in_its_own_place(shard):
     assert parted.summary["mean_indoor_c"] == pytest.approx(
         whole.summary["mean_indoor_c"], abs=1e-3
     )
+
+
+def test_a_population_can_be_the_whole_market(shard, tmp_path):
+    shard()
+    results = cosim.run(scenario(STORES), tmp_path)
+    assert (len(results.bills), results.summary["system_cost"]) == (SIZE, 0)
 
 
 def test_a_shortage_is_shared_by_what_each_asked_for(shard):

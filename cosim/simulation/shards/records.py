@@ -58,14 +58,13 @@ def shard_record(members: Members, settled: SettledWindow) -> ShardRecord:
     own = {name: record.tables[name] for name in (*_ROW_FOR_EACH_MEMBER, "ledger")}
     states = {each.name: each.states for each in members.participants}
     return ShardRecord(
-        replace(record, tables=own, notes=[*members.scenario.notes, *record.notes]),
-        *(
-            flows,
-            _Schedules(labels, long["value"].to_numpy(copy=True)),
-            indicator_sums(record.tables),
-        ),
-        *(members.participants[0].group, np.array(members.rows)),
-        json.dumps(states, default=lambda each: each.tolist()),
+        record=replace(record, tables=own, notes=[*members.scenario.notes, *record.notes]),
+        flows=flows,
+        schedules=_Schedules(labels, long["value"].to_numpy(copy=True)),
+        indicator_sums=indicator_sums(record.tables),
+        group=members.participants[0].group,
+        rows=np.array(members.rows),
+        states=json.dumps(states, default=lambda each: each.tolist()),
     )
 
 
@@ -77,7 +76,8 @@ def joined(settled: SettledWindow, shards: Sequence[ShardRecord], said: Sequence
         [{k: x.figures[k] for k in _ADDED if k in x.figures} for x in records]
     )
     figures["limit_violation"] = max(each.figures["limit_violation"] for each in records)
-    sums = [indicator_sums(main.tables), *(each.indicator_sums for each in shards)]
+    sums = [indicator_sums(main.tables)] if len(main.tables["bills"]) else []
+    sums += [each.indicator_sums for each in shards]
     remarks: dict[str, Counter[str]] = defaultdict(Counter)
     for remark, groups in (each for record in records for each in record.remarks.items()):
         remarks[remark].update(groups)
