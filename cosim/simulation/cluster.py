@@ -15,8 +15,10 @@ Client = Any
 PATIENCE_SECONDS = 120.0
 """How long to wait while a cluster has no worker at all."""
 _CONNECT_SECONDS, _POLL_SECONDS = 30, 10
-# Dask's watch over itself serves only its dashboard, and takes 3 % of a core in each process.
-_QUIET = {
+_LOCAL_SETTINGS = {
+    # With Dask's low threshold, each of numpy's temporary arrays is fetched from the system anew.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+    # Dask's watch over itself serves only its dashboard.
     "distributed.admin.tick.interval": "1s",
     "distributed.admin.tick.cycle": "10s",
     "distributed.admin.system-monitor.interval": "10s",
@@ -45,7 +47,7 @@ def connected(workers: int | None, scheduler: str | None) -> Iterator[Client | N
         ) from None
     with ExitStack() as stack:
         if workers is not None:
-            stack.enter_context(dask.config.set(_QUIET))
+            stack.enter_context(dask.config.set(_LOCAL_SETTINGS))
         address = scheduler if workers is None else stack.enter_context(local_cluster(workers))
         try:
             client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
