@@ -173,3 +173,16 @@ def test_later_clearings_of_many_agents_go_on_from_the_first_and_reach_the_plann
     assert figures["system_cost"] == pytest.approx(central["system_cost"], rel=5e-4)
     assert figures["ac_steps_beyond_limits"] == 0
     assert figures["rounds"] < len(rounds) / figures["worst_ac_clearings"] / 2
+
+
+def test_a_long_feeder_with_few_customers_clears_at_least_cost_or_names_its_shortage():
+    lines = [line(f"n{n}", f"n{n + 1}", 0, 12 if n == 60 else None, r_ohm=1e-4) for n in range(120)]
+    mains = grid([40 + 7 * (hour * 5 % 24) for hour in range(24)]) | {"node": "n0"}
+    agents = [feeder(*lines), mains, CARS | {"node": "n120"}]
+    rounds, central = (
+        cosim.run(scenario(*agents, market={"mechanism": name})).summary["system_cost"]
+        for name in ("lagrangian", "central")
+    )
+    assert rounds == pytest.approx(central, rel=1e-5)
+    with pytest.raises(cosim.InfeasibleError, match=r"node 'n(90|120)' cannot balance"):
+        cosim.run(scenario(*agents, load("n90", 20)))
