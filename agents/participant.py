@@ -7,7 +7,6 @@ from typing import Any
 import mesa
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from cosim.agents.devices.device import Block, Device, Restatement, State
 from cosim.agents.devices.meter_block import Planning
@@ -24,7 +23,6 @@ from cosim.core.clock import Window
 from cosim.core.errors import CosimError, InputError
 from cosim.core.registry import is_built_in
 from cosim.messages.prices import Answer, Mix, Offer, Prices, Signal
-from cosim.optimization.program import Program
 from cosim.optimization.solution import Solution
 from cosim.optimization.solve import solve
 
@@ -192,12 +190,9 @@ class Participant(mesa.Agent):  # type: ignore[misc]
         offer = self.compiled.offer
         if self.responsive:
             return offer
-        plan, none = self._fixed_plan().plan, np.zeros(0)
-        demand_kw = offer.demand_kw(plan).ravel()
-        fixed = Program.box(none, none, none, offer.program.objective(plan))
-        return Offer(
-            fixed, self.buses, sparse.csr_array((demand_kw.size, 0)), demand_kw, self.count
-        )
+        plan = self._fixed_plan().plan
+        cost = offer.program.objective(plan)
+        return Offer.fixed(self.buses, offer.demand_kw(plan), cost, self.count)
 
     def build_block(self, block: Block) -> Assembly:
         """Build its devices, with this window's numbers, into a Pyomo block of the caller's."""

@@ -59,12 +59,12 @@ class Population(TableFile):
         self,
         entry: dict[str, Any],
         scenario_seed: int,
-        table: PopulationTable | None = None,
-        rows: Integers | None = None,
+        table: PopulationTable | None,
+        rows: Integers,
     ) -> Iterator[dict[str, Any]]:
         """Yield an entry for each member, with plain values in place of ranges and cells.
 
-        `rows` picks some members by their numbers. Each is the same as when all are drawn.
+        `rows` are the members' numbers. Each is the same as when all are drawn.
         """
         draws = self._draws(entry, scenario_seed, table, rows)
         flexible = draws.chosen(self.flexible_share, ("flexible",))
@@ -93,10 +93,10 @@ class Population(TableFile):
         return self.size or (table.size if table else 0)
 
     def _draws(
-        self, entry: dict[str, Any], seed: int, table: PopulationTable | None, rows: Integers | None
+        self, entry: dict[str, Any], seed: int, table: PopulationTable | None, rows: Integers
     ) -> "_Draws":
         size, seeds = self.size_with(table), (seed, self.seed, str(entry.get("name")))
-        return _Draws(entry, size, np.arange(size) if rows is None else rows, seeds, table)
+        return _Draws(entry, size, rows, seeds, table)
 
 
 def group_name(entry: dict[str, Any], otherwise: str = "") -> str:

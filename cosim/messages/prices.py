@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from typing import Any, Protocol, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -75,6 +75,14 @@ class Offer:
     """With `demand_offset_kw`, maps one copy's plan to its demand, bus after bus."""
     demand_offset_kw: Floats
     count: float = 1
+
+    @classmethod
+    def fixed(
+        cls, buses: tuple[Bus, ...], demand_kw: Floats, cost: float, count: float = 1
+    ) -> Self:
+        """Return an offer that leaves nothing to decide. The demand is as buses by steps."""
+        none, matrix = np.zeros(0), sparse.csr_array((demand_kw.size, 0))
+        return cls(Program.box(none, none, none, cost), buses, matrix, demand_kw.ravel(), count)
 
     def demand_kw(self, plan: Floats) -> Floats:
         """Return one copy's demand, as buses by steps."""

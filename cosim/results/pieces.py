@@ -1,20 +1,30 @@
 """A day's tables, of which the longest are made or read one piece at a time."""
 
+from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import Protocol, runtime_checkable
 
 import pandas as pd
 from pandas.api.types import union_categoricals
 
 
-@runtime_checkable
-class InPieces(Protocol):
+class InPieces(Mapping[str, pd.DataFrame]):
     """Tables that need not be held whole."""
 
     columns: dict[str, list[str]]
+    """Those of each table, by its name."""
 
+    @abstractmethod
     def pieces(self, name: str) -> Iterator[pd.DataFrame]:
         """Yield a table's rows, some at a time."""
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.columns
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.columns)
+
+    def __len__(self) -> int:
+        return len(self.columns)
 
 
 def pieces(tables: Mapping[str, pd.DataFrame], name: str) -> Iterator[pd.DataFrame]:
@@ -43,7 +53,7 @@ def put_together(parts: Iterable[pd.DataFrame]) -> pd.DataFrame:
     )
 
 
-class PiecedTables(Mapping[str, pd.DataFrame]):
+class PiecedTables(InPieces):
     """Tables in memory, with functions that make further rows of some."""
 
     def __init__(
@@ -63,12 +73,3 @@ class PiecedTables(Mapping[str, pd.DataFrame]):
 
     def __getitem__(self, name: str) -> pd.DataFrame:
         return put_together(self.pieces(name))
-
-    def __contains__(self, name: object) -> bool:
-        return name in self._first
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._first)
-
-    def __len__(self) -> int:
-        return len(self._first)

@@ -76,19 +76,24 @@ def summarise(records: Sequence[DayRecord]) -> dict[str, Any]:
     figures["days"] = int(lengths.sum())
     worst = max(records, key=lambda record: record.figures["max_regret"])
     figures["seconds"] = sum(record.seconds for record in records)
-    remarks: dict[str, Counter[str]] = defaultdict(Counter)
-    for record in records:
-        for remark, groups in record.remarks.items():
-            remarks[remark].update(groups)
     notes = [
         f"{remark} in {groups.total():,} step{'s' * (groups.total() != 1)} of {', '.join(groups)}"
-        for remark, groups in remarks.items()
+        for remark, groups in summed_remarks(records).items()
     ]
     notes += dict.fromkeys(note for record in records for note in record.notes)
     notes += _worst_notes(records)
     return (
         {"days": 0} | figures | {"max_regret_agent": worst.max_regret_agent or None, "notes": notes}
     )
+
+
+def summed_remarks(records: Sequence[DayRecord]) -> dict[str, Counter[str]]:
+    """Return, for each remark, the agent-steps of each group over all the records."""
+    remarks: dict[str, Counter[str]] = defaultdict(Counter)
+    for record in records:
+        for remark, groups in record.remarks.items():
+            remarks[remark].update(groups)
+    return remarks
 
 
 def combined(figure: str, values: Sequence[float]) -> float:

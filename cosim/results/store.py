@@ -16,7 +16,7 @@ from pyarrow import parquet
 from cosim.core.errors import InputError
 from cosim.results import files, folders
 from cosim.results.folders import STORE
-from cosim.results.pieces import columns_of, pieces
+from cosim.results.pieces import InPieces, columns_of, pieces
 from cosim.results.record import RESULT_FORMAT, DayRecord
 
 _MANIFEST, _DAY, _CHECKPOINT = "run.json", "day.json", "checkpoint.json"
@@ -97,7 +97,7 @@ class DayStore:
         return DayRecord(**contents, tables=tables)
 
 
-class StoredTables(Mapping[str, pd.DataFrame]):
+class StoredTables(InPieces):
     """One day's tables, read each time that they are asked for."""
 
     def __init__(self, folder: Path, columns: dict[str, list[str]]) -> None:
@@ -127,15 +127,6 @@ class StoredTables(Mapping[str, pd.DataFrame]):
                 yield file
         except (OSError, ValueError) as error:
             raise _damaged(path, error) from None
-
-    def __contains__(self, name: object) -> bool:
-        return name in self.columns
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self.columns)
-
-    def __len__(self) -> int:
-        return len(self.columns)
 
 
 def _write_table(path: Path, parts: Iterator[pd.DataFrame]) -> None:

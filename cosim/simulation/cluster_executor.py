@@ -49,8 +49,6 @@ class ClusterExecutor(Executor):
         self._client = client
         self._run = uuid.uuid4().hex
         self._placements: dict[Resident, _Placement] = {}
-        self.traffic: list[tuple[int, int]] = []
-        """The bytes sent and received for each `serve`."""
 
     def serve(self, calls: Sequence[Call]) -> list[Any]:
         """Return what each call returns, made on the worker that has the resident."""
@@ -60,7 +58,6 @@ class ClusterExecutor(Executor):
             )
             if call.afresh:
                 self._placements[call.resident].history = []
-        self.traffic.append((0, 0))
         replies: dict[Resident, Any] = {}
         while waiting := [call for call in calls if call.resident not in replies]:
             replies |= self._exchange(self._parcels(waiting))
@@ -102,7 +99,7 @@ class ClusterExecutor(Executor):
 
     def _exchange(self, parcels: list[tuple[str, list[Call]]]) -> dict[Resident, Any]:
         """Return the replies that came. A resident that its worker did not have loses its place."""
-        # As bytes, the orders pass through the scheduler unopened, and can be counted.
+        # As bytes, the orders pass through the scheduler unopened.
         payloads = [pickle.dumps(list(map(self._order, calls))) for _, calls in parcels]
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
@@ -112,10 +109,8 @@ class ClusterExecutor(Executor):
                 )
                 for (worker, _), payload in zip(parcels, payloads, strict=True)
             ]
-        sent, received = self.traffic.pop()
         replies = {}
         for place, (worker, payload) in finished(self._client, futures):
-            received += len(payload)
             served = pickle.loads(payload)
             for call in parcels[place][1]:
                 placement = self._placements[call.resident]
@@ -123,7 +118,6 @@ class ClusterExecutor(Executor):
                 if placement.worker is not None:
                     placement.history.append((call.method, call.arguments))
                     replies[call.resident] = served[placement.key]
-        self.traffic.append((sent + sum(map(len, payloads)), received))
         return replies
 
     def _order(self, call: Call) -> _Order:

@@ -6,14 +6,12 @@ from dataclasses import dataclass
 from typing import Any, cast
 
 import numpy as np
-from scipy import sparse
 
 from cosim.core.arrays import Floats
 from cosim.core.buses import Bus
 from cosim.markets.common.clearing import net_demand_kw
 from cosim.messages.batches import BatchResponder
 from cosim.messages.prices import Answer, Mix, Offer, Prices, Signal
-from cosim.optimization.program import Program
 from cosim.simulation.shards.shard import BatchOutcome, Opening
 
 Serve = Callable[[str, Mapping[int, tuple[Any, ...]]], dict[int, Any]]
@@ -56,9 +54,7 @@ class FixedDemand:
 
     def bid(self) -> Offer:
         """Return a bid that leaves nothing to decide."""
-        none, demand_kw = np.zeros(0), self._answer.demand_kw.ravel()
-        fixed = Program.box(none, none, none, self._answer.cost)
-        return Offer(fixed, self.buses, sparse.csr_array((demand_kw.size, 0)), demand_kw)
+        return Offer.fixed(self.buses, self._answer.demand_kw, self._answer.cost)
 
     def accept(self, plan: Floats) -> None:
         """There is only one plan."""

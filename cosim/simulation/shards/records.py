@@ -1,7 +1,6 @@
 """What a shard hands back of a window, and how that joins the rest of the market's record."""
 
 import json
-from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -13,7 +12,7 @@ import pandas as pd
 from cosim.core.arrays import Floats, Integers
 from cosim.results.indicators import indicator_sums, indicators
 from cosim.results.pieces import PiecedTables
-from cosim.results.record import DayRecord
+from cosim.results.record import DayRecord, summed_remarks
 from cosim.simulation.recording import Flows, record_day, record_with_flows
 from cosim.simulation.settled import SettledWindow
 from cosim.simulation.shards.members import Members
@@ -78,9 +77,6 @@ def joined(settled: SettledWindow, shards: Sequence[ShardRecord], said: Sequence
     figures["limit_violation"] = max(each.figures["limit_violation"] for each in records)
     sums = [indicator_sums(main.tables)] if len(main.tables["bills"]) else []
     sums += [each.indicator_sums for each in shards]
-    remarks: dict[str, Counter[str]] = defaultdict(Counter)
-    for remark, groups in (each for record in records for each in record.remarks.items()):
-        remarks[remark].update(groups)
     tables = {**main.tables, "ledger": _stacked("ledger", records)}
     order = _in_order_of_members(shards)
     for name in _ROW_FOR_EACH_MEMBER:
@@ -92,7 +88,7 @@ def joined(settled: SettledWindow, shards: Sequence[ShardRecord], said: Sequence
         main,
         figures=figures | indicators(sums, window.step_hours),
         totals=_sums([each.totals for each in records]),
-        remarks={remark: dict(groups) for remark, groups in remarks.items()},
+        remarks={remark: dict(groups) for remark, groups in summed_remarks(records).items()},
         tables=PiecedTables(
             tables, {"schedules": [partial(each.table, times) for each in schedules]}
         ),
